@@ -1,0 +1,55 @@
+//! A bound on the work of a search, since the core has no clock to watch.
+
+/// How many steps pass between two looks at the stop signal.
+const STEPS_BETWEEN_POLLS: u64 = 256;
+
+/// Why a search was cut short.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exhausted {
+    /// It took all the steps it was given.
+    Steps,
+    /// Its deadline passed or its caller left.
+    Stopped,
+}
+
+/// Counts the steps of a search. A step is about the work of one look-up in a tree.
+#[derive(Clone, Copy)]
+pub struct Budget<'a> {
+    steps_left: u64,
+    steps_to_poll: u64,
+    stop: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl<'a> Budget<'a> {
+    pub fn unlimited() -> Budget<'static> {
+        Budget::steps(u64::MAX)
+    }
+
+    pub fn steps(steps: u64) -> Budget<'static> {
+        Budget { steps_left: steps, ..Budget::until(&|| false) }
+    }
+
+    /// Lasts until `stop` returns true.
+    pub fn until(stop: &'a (dyn Fn() -> bool + Sync)) -> Budget<'a> {
+        Budget { steps_left: u64::MAX, steps_to_poll: 0, stop }
+    }
+
+    /// A budget of at most `steps` for one phase of a search, with the same stop signal.
+    pub fn at_most(&self, steps: u64) -> Budget<'a> {
+        Budget { steps_left: self.steps_left.min(steps), ..*self }
+    }
+
+    #[inline]
+    pub fn spend(&mut self, steps: u64) -> Result<(), Exhausted> {
+        self.steps_left = self.steps_left.checked_sub(steps).ok_or(Exhausted::Steps)?;
+        if self.steps_to_poll > steps {
+            self.steps_to_poll -= steps;
+        } else if (self.stop)() {
+            self.steps_to_poll = 0;
+            return Err(Exhausted::Stopped);
+        } else {
+            self.steps_to_poll = STEPS_BETWEEN_POLLS;
+        }
+        Ok(())
+    }
+}

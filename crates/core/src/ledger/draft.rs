@@ -1,0 +1,64 @@
+//! Trying changes out.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::catalog::is_selected;
+use super::{Event, Schedules, View};
+use crate::model::{Labels, Reservation, ReservationId, ResourceName};
+use crate::schedule::Schedule;
+
+/// A view with events applied on top of it. It costs nothing for the resources that they leave alone.
+#[derive(Clone)]
+pub struct Draft<'a> {
+    base: &'a dyn View,
+    /// `None` marks what the draft has removed.
+    schedules: BTreeMap<ResourceName, Option<Schedule>>,
+    reservations: BTreeMap<ReservationId, Option<Arc<Reservation>>>,
+}
+
+impl<'a> Draft<'a> {
+    pub fn new(base: &'a dyn View) -> Draft<'a> {
+        Draft { base, schedules: BTreeMap::new(), reservations: BTreeMap::new() }
+    }
+
+    pub fn apply(&mut self, event: &Event) {
+        event.apply_to(self);
+        if let Some(reservation) = event.reservation() {
+            self.reservations.insert(reservation.id.clone(), event.after().cloned());
+        }
+    }
+}
+
+impl View for Draft<'_> {
+    fn schedule(&self, name: &ResourceName) -> Option<&Schedule> {
+        self.schedules.get(name).map_or_else(|| self.base.schedule(name), Option::as_ref)
+    }
+
+    fn reservation(&self, id: &ReservationId) -> Option<Arc<Reservation>> {
+        self.reservations.get(id).map_or_else(|| self.base.reservation(id), Option::clone)
+    }
+
+    fn select(&self, selector: &Labels) -> Vec<ResourceName> {
+        let mut names = self.base.select(selector);
+        names.retain(|name| !self.schedules.contains_key(name));
+        let edited = self.schedules.values().flatten().filter(|schedule| is_selected(schedule.resource(), selector));
+        names.extend(edited.map(|schedule| schedule.name().clone()));
+        names.sort();
+        names
+    }
+}
+
+impl Schedules for Draft<'_> {
+    fn edit(&mut self, name: &ResourceName) -> Option<&mut Schedule> {
+        self.schedules.entry(name.clone()).or_insert_with(|| self.base.schedule(name).cloned()).as_mut()
+    }
+
+    fn create(&mut self, schedule: Schedule) {
+        self.schedules.insert(schedule.name().clone(), Some(schedule));
+    }
+
+    fn delete(&mut self, name: &ResourceName) {
+        self.schedules.insert(name.clone(), None);
+    }
+}

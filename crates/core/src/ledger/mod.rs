@@ -1,0 +1,113 @@
+//! The state of a namespace, and the changes that are made to it.
+
+mod catalog;
+mod change;
+mod draft;
+mod registry;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+pub use catalog::Catalog;
+pub use change::{Change, Decision, Ending, Event, Events, Schedules, Update};
+pub use draft::Draft;
+pub use registry::Registry;
+
+use crate::error::{Error, Result};
+use crate::model::{Labels, Reservation, ReservationId, Resource, ResourceName, Revision};
+use crate::schedule::Schedule;
+use crate::time::Time;
+
+/// What a decision may look at: a whole ledger, a draft, or the part of a namespace that a call has locked.
+pub trait View {
+    fn schedule(&self, name: &ResourceName) -> Option<&Schedule>;
+
+    fn reservation(&self, id: &ReservationId) -> Option<Arc<Reservation>>;
+
+    /// The resources that have all these labels and are not lanes, by name.
+    fn select(&self, selector: &Labels) -> Vec<ResourceName>;
+
+    fn require_schedule(&self, name: &ResourceName) -> Result<&Schedule> {
+        self.schedule(name).ok_or_else(|| Error::ResourceNotFound(name.clone()))
+    }
+}
+
+/// A whole namespace at one revision. A clone costs O(1) for each resource, and shares every tree.
+#[derive(Clone, Default)]
+pub struct Ledger {
+    pub revision: Revision,
+    pub catalog: Catalog,
+    pub schedules: BTreeMap<ResourceName, Schedule>,
+    pub registry: Registry,
+}
+
+impl Ledger {
+    /// Builds a ledger in bulk from resources, each with its latest arrival, and reservations. It checks all that the
+    /// rules guarantee, since the records may come from a file.
+    pub fn assemble(
+        revision: Revision,
+        resources: Vec<(Arc<Resource>, Option<Time>)>,
+        reservations: Vec<Arc<Reservation>>,
+    ) -> Result<Ledger> {
+        let mut held: BTreeMap<_, _> = resources.iter().map(|(r, _)| (r.name.clone(), Vec::new())).collect();
+        for reservation in &reservations {
+            for name in reservation.resources() {
+                held.get_mut(name).ok_or_else(|| Error::ResourceNotFound(name.clone()))?.push(reservation.clone());
+            }
+        }
+        let mut ledger = Ledger { revision, registry: Registry::new(reservations)?, ..Ledger::default() };
+        for (resource, latest_arrival) in resources {
+            let listed_twice = || Error::invalid("resources", format!("{:?} is listed twice", resource.name));
+            let reservations = held.remove(&resource.name).ok_or_else(listed_twice)?;
+            let schedule = Schedule::new(resource.clone(), reservations, latest_arrival);
+            crate::rules::check_not_overbooked(&schedule)?;
+            ledger.catalog.apply(&Event::ResourcePut(resource));
+            ledger.schedules.insert(schedule.name().clone(), schedule);
+        }
+        Ok(ledger)
+    }
+
+    /// Makes the events the next revision, unless there are none.
+    pub fn commit(&mut self, events: Events) -> Option<Change> {
+        let change = (!events.is_empty()).then(|| Change::new(self.revision.next(), events))?;
+        change.events.iter().for_each(|event| self.apply(event));
+        self.revision = change.revision;
+        Some(change)
+    }
+
+    pub fn apply(&mut self, event: &Event) {
+        self.catalog.apply(event);
+        self.registry.apply(event);
+        event.apply_to(&mut self.schedules);
+    }
+}
+
+impl View for Ledger {
+    fn schedule(&self, name: &ResourceName) -> Option<&Schedule> {
+        self.schedules.get(name)
+    }
+
+    fn reservation(&self, id: &ReservationId) -> Option<Arc<Reservation>> {
+        self.registry.get(id).cloned()
+    }
+
+    fn select(&self, selector: &Labels) -> Vec<ResourceName> {
+        self.catalog.select(selector)
+    }
+}
+
+impl Schedules for BTreeMap<ResourceName, Schedule> {
+    fn edit(&mut self, name: &ResourceName) -> Option<&mut Schedule> {
+        self.get_mut(name)
+    }
+
+    fn create(&mut self, schedule: Schedule) {
+        self.insert(schedule.name().clone(), schedule);
+    }
+
+    fn delete(&mut self, name: &ResourceName) {
+        self.remove(name);
+    }
+}

@@ -1,0 +1,11 @@
+//! The things that Slotwise keeps: resources, reservations and tasks.
+
+mod names;
+mod reservation;
+mod resource;
+mod task;
+
+pub use names::{Labels, ReservationId, ResourceName, Revision, Units, selects};
+pub use reservation::{Claim, Claims, Reservation, Slot, Track};
+pub use resource::{Calendar, Lane, LaneKind, Outage, Resource, Shift};
+pub use task::{Candidate, Grid, Need, Task};

@@ -1,0 +1,88 @@
+//! Names, labels and counts.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::num::NonZeroU32;
+
+use arcstr::ArcStr;
+use compact_str::CompactString;
+
+/// One pointer wide and shared, since every claim holds one.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ResourceName(ArcStr);
+
+/// Stored inline up to 24 bytes.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ReservationId(CompactString);
+
+macro_rules! text {
+    ($name:ident) => {
+        impl $name {
+            pub fn as_str(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl From<&str> for $name {
+            fn from(text: &str) -> Self {
+                Self(text.into())
+            }
+        }
+
+        impl std::borrow::Borrow<str> for $name {
+            fn borrow(&self) -> &str {
+                &self.0
+            }
+        }
+
+        /// Quoted and escaped, as messages show it.
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                fmt::Debug::fmt(self.as_str(), f)
+            }
+        }
+    };
+}
+text!(ResourceName);
+text!(ReservationId);
+
+pub type Labels = BTreeMap<String, String>;
+
+/// Whether `labels` has every entry of `selector`.
+pub fn selects(selector: &Labels, labels: &Labels) -> bool {
+    selector.iter().all(|(key, value)| labels.get(key) == Some(value))
+}
+
+/// The number of a change to a namespace. The first change is 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Revision(pub u64);
+
+impl Revision {
+    /// The version of a record whose change has not been numbered yet.
+    pub const PENDING: Revision = Revision(u64::MAX);
+
+    pub fn next(self) -> Revision {
+        Revision(self.0 + 1)
+    }
+}
+
+/// An amount of a resource's capacity, never zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Units(NonZeroU32);
+
+impl Units {
+    pub const ONE: Units = Units(NonZeroU32::MIN);
+
+    pub fn new(units: u32) -> Option<Units> {
+        NonZeroU32::new(units).map(Units)
+    }
+
+    pub fn get(self) -> u32 {
+        self.0.get()
+    }
+
+    /// As a level of a timeline.
+    pub fn level(self) -> i64 {
+        self.get().into()
+    }
+}

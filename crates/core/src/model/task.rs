@@ -1,0 +1,86 @@
+//! Work whose time and resources Slotwise chooses.
+
+use super::{Labels, ReservationId, ResourceName, Units};
+use crate::time::{Interval, Span, Time};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Task {
+    pub id: ReservationId,
+    pub duration: Span,
+    /// It runs inside one of them. Empty only if every candidate has windows of its own.
+    pub windows: Vec<Interval>,
+    /// All at once, each on resources of its own.
+    pub needs: Vec<Need>,
+    pub priority: i32,
+    pub grid: Option<Grid>,
+    pub labels: Labels,
+}
+
+/// The times `origin` plus a multiple of `step`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Grid {
+    pub step: Span,
+    pub origin: Time,
+}
+
+/// `count` distinct resources out of the union of `resources`, `selector` and `options`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Need {
+    pub resources: Vec<ResourceName>,
+    /// Empty: it selects nothing.
+    pub selector: Labels,
+    pub options: Vec<Candidate>,
+    pub count: u32,
+    pub units: Units,
+    pub setup: Span,
+    pub teardown: Span,
+}
+
+/// A resource with terms of its own.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Candidate {
+    pub resource: ResourceName,
+    /// These narrow the task's.
+    pub windows: Vec<Interval>,
+    pub setup: Option<Span>,
+    pub teardown: Option<Span>,
+}
+
+impl Task {
+    /// A task with one window that needs one unit of any one of `resources`.
+    pub fn simple(id: ReservationId, duration: Span, window: Interval, resources: Vec<ResourceName>) -> Task {
+        let needs = vec![Need::one_of(resources)];
+        Task { id, duration, windows: vec![window], needs, priority: 0, grid: None, labels: Labels::new() }
+    }
+}
+
+impl Need {
+    pub fn one_of(resources: Vec<ResourceName>) -> Need {
+        Need {
+            resources,
+            selector: Labels::new(),
+            options: Vec::new(),
+            count: 1,
+            units: Units::ONE,
+            setup: Span::ZERO,
+            teardown: Span::ZERO,
+        }
+    }
+
+    /// The resources that it gives by name.
+    pub fn named(&self) -> impl Iterator<Item = &ResourceName> {
+        self.resources.iter().chain(self.options.iter().map(|option| &option.resource))
+    }
+}
+
+impl Grid {
+    /// The last grid time at or before `time`.
+    pub fn floor(self, time: Time) -> Time {
+        time - Span((time - self.origin).0.rem_euclid(self.step.0))
+    }
+
+    /// The first grid time at or after `time`.
+    pub fn ceil(self, time: Time) -> Time {
+        self.floor(time + self.step - Span::TICK)
+    }
+}

@@ -1,0 +1,1 @@
+//! Fits the most important work into oversubscribed resources.
