@@ -1,2 +1,22 @@
-//! x
-fn main() {}
+//! Compiles the protos with protox, so that no `protoc` is needed.
+
+use std::error::Error;
+use std::path::PathBuf;
+use std::{env, fs};
+
+use prost::Message;
+
+fn main() -> Result<(), Box<dyn Error>> {
+    // `proto` is a link to the workspace's folder, which `cargo package` follows.
+    println!("cargo:rerun-if-changed=proto");
+    let mut files = fs::read_dir("proto/slotwise/v1")?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
+    files.sort();
+    let descriptors = protox::compile(files, ["proto"])?;
+    fs::write(PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"), descriptors.encode_to_vec())?;
+    tonic_prost_build::configure()
+        .btree_map(".")
+        .enum_attribute(".", "#[non_exhaustive]")
+        .server_mod_attribute(".", "#[doc(hidden)]")
+        .compile_fds(descriptors)?;
+    Ok(())
+}

@@ -1,1 +1,13 @@
-//! x
+//! The messages and gRPC stubs of the Slotwise API.
+//!
+//! Messages gain fields in later versions, so end every struct literal with `..Default::default()`, and every
+//! pattern with `..`.
+
+/// The package `slotwise.v1`.
+#[allow(clippy::all, reason = "generated")]
+pub mod v1 {
+    tonic::include_proto!("slotwise.v1");
+}
+
+/// An encoded `FileDescriptorSet` of the API and all that it imports, with comments.
+pub const FILE_DESCRIPTOR_SET: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
