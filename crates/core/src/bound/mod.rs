@@ -1,1 +1,4 @@
 //! Lower bounds by energy reasoning.
+
+mod energy;
+pub mod overload;

@@ -1,0 +1,141 @@
+//! Proves that tasks cannot all fit, and that some number of them must be left out.
+//!
+//! A need whose candidates all lie in some group of resources must spend its energy there, so the group can be treated
+//! as one resource with their capacities added up. The groups tried are each need's own candidates, and each set of
+//! resources that needs link together. A need's windows count as one, from its earliest fit to its latest.
+//!
+//! Both only make the problem easier, so every answer is sound. Finding nothing does not mean that the tasks fit.
+
+mod demands;
+mod groups;
+mod left_out;
+#[cfg(test)]
+mod tests;
+
+use super::energy::{self, Work};
+use crate::budget::{Budget, Exhausted};
+use crate::model::{ReservationId, ResourceName};
+use crate::refusal::Overload;
+use crate::slots::Terms;
+use crate::time::Interval;
+use crate::timeline::Timeline;
+use demands::{Demand, Resources};
+use groups::{Group, Groups};
+
+/// Tasks that compete for resources, prepared for any number of questions.
+pub struct Workload<'a> {
+    ids: Vec<&'a ReservationId>,
+    /// Whether each task has no room even with all the others gone.
+    is_hopeless: Vec<bool>,
+    resources: Resources<'a>,
+    groups: Groups,
+}
+
+impl<'a> Workload<'a> {
+    /// `free` gives the capacity that immovable things leave on a resource, which must not have any of `tasks` taken
+    /// off it. A resource for which it gives `None` offers nothing. It costs a few steps for each choice of each task.
+    pub fn new(
+        free: impl Fn(&ResourceName) -> Option<&'a Timeline>,
+        tasks: impl IntoIterator<Item = (&'a ReservationId, &'a Terms)>,
+        budget: &mut Budget<'_>,
+    ) -> Result<Workload<'a>, Exhausted> {
+        let (mut ids, mut is_hopeless) = (Vec::new(), Vec::new());
+        let (mut resources, mut groups) = (Resources::default(), Groups::default());
+        for (task, (id, terms)) in tasks.into_iter().enumerate() {
+            let (needs, has_room) = resources.relax(terms, &free, budget)?;
+            needs.into_iter().for_each(|(candidates, work)| groups.add(candidates, Demand { task, work }));
+            ids.push(id);
+            is_hopeless.push(!has_room);
+        }
+        groups.finish(resources.len());
+        Ok(Workload { ids, is_hopeless, resources, groups })
+    }
+
+    /// An interval in which some resources offer less than some of the tasks must do there. Small groups of resources
+    /// are tried first. What a task must do allows for its grid, and for the starts that immovable things rule out.
+    ///
+    /// With `involving`, that task is among those named. If the other tasks can all fit, this loses no overload.
+    pub fn overload(
+        &self,
+        involving: Option<&ReservationId>,
+        budget: &mut Budget<'_>,
+    ) -> Result<Option<Overload>, Exhausted> {
+        let subject = match involving.map(|id| self.ids.iter().position(|known| *known == id)) {
+            Some(None) => return Ok(None),
+            subject => subject.flatten(),
+        };
+        for members in self.groups.containing(subject, budget)? {
+            let group = self.groups.gather(members, &self.resources, budget)?;
+            let found = match subject {
+                Some(task) => overloaded_around(&group, task, budget)?,
+                None => worst_interval(&group, &group.demands, budget)?,
+            };
+            if let Some(interval) = found {
+                return Ok(Some(self.describe(members, &group, interval)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// A number of tasks that every schedule leaves out. If the budget runs out it is what had been proved by then:
+    /// a rough bound comes first, for some tens of steps a task, and is then refined.
+    pub fn fewest_left_out(&self, budget: &mut Budget<'_>) -> usize {
+        left_out::lower_bound(self, budget)
+    }
+
+    fn describe(&self, members: &[u32], group: &Group, interval: Interval) -> Overload {
+        let shares = energy_by_task(&group.demands, interval);
+        let mut resources: Vec<_> = members.iter().map(|member| self.resources.name(*member).clone()).collect();
+        resources.sort_unstable();
+        Overload {
+            resources,
+            interval,
+            required: shares.iter().map(|(_, energy)| energy).sum(),
+            offered: group.supplied_in(interval),
+            tasks: shares.iter().map(|(task, _)| self.ids[*task].clone()).collect(),
+        }
+    }
+}
+
+/// An overloaded interval in which `task` must work. Its neighbours are tried first, for a short proof.
+fn overloaded_around(group: &Group, task: usize, budget: &mut Budget<'_>) -> Result<Option<Interval>, Exhausted> {
+    let own: Vec<_> = group.demands.iter().filter(|demand| demand.task == task).copied().collect();
+    let Some(window) = hull(&own) else { return Ok(None) };
+    let neighbours: Vec<_> =
+        group.demands.iter().filter(|other| other.work.window().overlaps(window)).copied().collect();
+    if required_in(&neighbours, window) > group.supplied_in(window) {
+        return Ok(Some(window));
+    }
+    let everyone = (neighbours.len() < group.demands.len()).then_some(&group.demands);
+    for demands in [&neighbours].into_iter().chain(everyone) {
+        if let Some(interval) = worst_interval(group, demands, budget)?.filter(|found| required_in(&own, *found) > 0) {
+            return Ok(Some(interval));
+        }
+    }
+    Ok(None)
+}
+
+/// The interval in which `demands` overload the group by most.
+fn worst_interval(group: &Group, demands: &[Demand], budget: &mut Budget<'_>) -> Result<Option<Interval>, Exhausted> {
+    let Some(hull) = hull(demands) else { return Ok(None) };
+    let works: Vec<Work> = demands.iter().map(|demand| demand.work).collect();
+
+    Ok(energy::worst_shortfall(&works, group.supply_in(hull), budget)?.map(|worst| worst.interval))
+}
+
+fn hull(demands: &[Demand]) -> Option<Interval> {
+    demands.iter().map(|demand| demand.work.window()).reduce(Interval::hull)
+}
+
+fn required_in(demands: &[Demand], interval: Interval) -> i128 {
+    demands.iter().map(|demand| demand.work.energy_in(interval)).sum()
+}
+
+/// The tasks that must work in the interval, in order, each with its energy there.
+fn energy_by_task(demands: &[Demand], interval: Interval) -> Vec<(usize, i128)> {
+    let shares = demands.iter().map(|demand| (demand.task, demand.work.energy_in(interval)));
+    let mut shares: Vec<_> = shares.filter(|(_, energy)| *energy > 0).collect();
+    shares.sort_unstable_by_key(|(task, _)| *task);
+    let by_task = shares.chunk_by(|one, other| one.0 == other.0);
+    by_task.map(|shares| (shares[0].0, shares.iter().map(|(_, energy)| energy).sum())).collect()
+}
