@@ -47,7 +47,7 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn position(&self, end: i64) -> Position {
-        let (kinks, turns) = self.slack.passed(&self.start, end);
+        let (kinks, turns) = self.slack.passed(self.start.at, end);
         let supplied_before = Ramps::constant(self.start.spare.at(self.start.at));
         Position { end, line: self.kinks.sum_of_first(kinks) + self.turns_in(0..turns) - supplied_before, kinks, turns }
     }

@@ -52,11 +52,14 @@ impl Work {
         self.deadline - self.length
     }
 
-    /// The least energy that it can spend in the interval, which it does when pushed to one end of its window.
-    pub fn energy_in(&self, interval: Interval) -> i128 {
+    /// The fewest ticks that it can spend in the interval, which it does when pushed to one end of its window.
+    pub fn least_overlap(&self, interval: Interval) -> i64 {
         let (start, end) = (interval.start.0, interval.end.0);
-        let overlap = self.length.min(end - start).min(self.earliest_end() - start).min(end - self.latest_start());
-        product(self.demand, overlap.max(0))
+        self.length.min(end - start).min(self.earliest_end() - start).min(end - self.latest_start()).max(0)
+    }
+
+    pub fn energy_in(&self, interval: Interval) -> i128 {
+        product(self.demand, self.least_overlap(interval))
     }
 
     pub fn oriented(self, direction: Direction) -> Work {

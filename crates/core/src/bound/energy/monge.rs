@@ -74,7 +74,7 @@ impl Search<'_> {
             let (least, end) = self.sweep(middle, (middle.at, last), budget)?;
             earlier_far.extend(self.may_beat(least, earlier_drop).then_some((end, last)));
             let movable_energy =
-                self.supplied_before(last) - supplied(middle) - self.cursor.position(last).line.at(last);
+                self.slack.spare_at(last).at(last) - supplied(middle) - self.cursor.position(last).line.at(last);
             later_near = near.filter(|_| self.may_beat(self.least_spare, Some(movable_energy)));
         }
         self.branch(earlier, &earlier_far, near.and(Some(middle.at)), budget)?;
@@ -91,10 +91,5 @@ impl Search<'_> {
 
     fn may_beat(&self, slack: i128, drop: Option<i128>) -> bool {
         drop.is_some_and(|drop| slack - drop < self.to_beat)
-    }
-
-    fn supplied_before(&self, time: i64) -> i128 {
-        let changes = &self.slack.spare;
-        changes[..changes.partition_point(|(at, _)| *at <= time)].last().map_or(0, |(_, total)| total.at(time))
     }
 }

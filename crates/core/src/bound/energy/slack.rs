@@ -75,6 +75,12 @@ pub(super) struct Position {
     pub turns: usize,
 }
 
+impl Turn {
+    fn counts_for(&self, start: i64) -> bool {
+        (self.from..self.until).contains(&start)
+    }
+}
+
 impl Slack {
     /// Every work must fit its window. O(n log n).
     pub fn new(
@@ -158,18 +164,42 @@ impl Slack {
 
     /// The worst of the intervals that begin at `start`. O(n).
     pub fn worst_from(&self, start: &Start, budget: &mut Budget<'_>) -> Result<Option<Shortfall>, Exhausted> {
-        let (kinks, turns) = self.passed(start, start.at);
+        let (kinks, turns) = self.passed(start.at, start.at);
         let from = Position { end: start.at, line: Ramps::one(start.at, start.spare.slope), kinks, turns };
         let (slack, end) = self.sweep(start, from, self.horizon, None, budget)?;
         Ok((slack < 0).then_some(Shortfall { interval: ticks(start.at, end), slack }))
     }
 
+    /// Reports the slack from `start` to each later one of `ends`, which are in order, and to each turn among them.
+    pub fn trace(&self, start: i64, ends: &[i64], mut report: impl FnMut(i64, i128)) {
+        let (kinks, turns) = self.passed(start, start);
+        let mut kinks = self.kinks[kinks..].iter().filter(|kink| start < kink.until).peekable();
+        let mut turns = self.turns[turns..].iter().filter(|turn| turn.counts_for(start)).peekable();
+        let mut line = Ramps::one(start, self.spare_at(start).slope);
+        let mut reach = |line: &mut Ramps, end: i64| {
+            while let Some(kink) = kinks.next_if(|kink| kink.at <= end) {
+                *line += Ramps::one(kink.at, kink.change);
+            }
+            report(end, line.at(end));
+        };
+        for &end in &ends[ends.partition_point(|end| *end <= start)..] {
+            while let Some(turn) = turns.next_if(|turn| turn.sum - start < end) {
+                reach(&mut line, turn.sum - start);
+                line += Ramps::one(turn.sum - start, turn.demand);
+            }
+            reach(&mut line, end);
+        }
+    }
+
+    /// The running total of the spare supply, as the line that it follows from `time` on.
+    pub(super) fn spare_at(&self, time: i64) -> Ramps {
+        let passed = &self.spare[..self.spare.partition_point(|(at, _)| *at <= time)];
+        passed.last().map_or(Ramps::default(), |(_, total)| *total)
+    }
+
     /// How many kinks and turns lie at or before `end`.
-    pub(super) fn passed(&self, start: &Start, end: i64) -> (usize, usize) {
-        (
-            self.kinks.partition_point(|kink| kink.at <= end),
-            self.turns.partition_point(|turn| turn.sum - start.at <= end),
-        )
+    pub(super) fn passed(&self, start: i64, end: i64) -> (usize, usize) {
+        (self.kinks.partition_point(|kink| kink.at <= end), self.turns.partition_point(|turn| turn.sum - start <= end))
     }
 
     /// The least slack over the ends from `from` to `last`, and its end. With a cursor that stands at `start`, the
@@ -210,7 +240,7 @@ impl Slack {
                 (turns, swept) = (due, swept + SWEPT_IN_A_STEP);
             }
             while let Some(turn) = self.turns.get(turns).filter(|turn| is_due(turn)) {
-                let demand = if (turn.from..turn.until).contains(&start.at) { turn.demand } else { 0 };
+                let demand = if turn.counts_for(start.at) { turn.demand } else { 0 };
                 bend(&mut line, Ramps::one(end_of(turn), demand), end_of(turn));
                 (turns, swept) = (turns + 1, swept + 1);
             }
