@@ -11,7 +11,9 @@ use crate::timeline::Timeline;
 
 /// A job may overtake this many of those placed before it. Older gaps are given up, so that the search for a fit
 /// never has more than that many to look through.
-const MOST_OVERTAKEN: usize = 64;
+const MOST_OVERTAKEN: usize = 256;
+/// For each so many jobs, the clock of the dispatcher trails the latest start by one more job.
+const JOBS_FOR_A_LAG: usize = 128;
 /// How often each of the two first schedules is packed, at most.
 const PACKINGS: usize = 2;
 
@@ -23,10 +25,14 @@ pub struct Schedule {
 
 /// Schrage's rule: whenever capacity is free, the released job with the longest tail goes next. `None` if that takes
 /// more than [`MAX_TICKS`].
+///
+/// The clock lingers at a gap for a few jobs, since otherwise newly released ones, which cannot fill it, would always
+/// come first. That delays those a little, which matters less the more jobs there are.
 pub fn dispatch(jobs: &Jobs, budget: &mut Budget<'_>) -> Result<Option<Schedule>, Exhausted> {
     let mut builder = Builder::new(jobs);
     let mut unreleased = competing_by(jobs, |index| jobs.all[index].release).into_iter().peekable();
     let (mut released, mut now) = (BinaryHeap::new(), 0);
+    let lag = (jobs.all.len() / JOBS_FOR_A_LAG).min(MOST_OVERTAKEN - 1);
     loop {
         if released.is_empty() {
             now = unreleased.peek().map_or(now, |next| jobs.all[*next].release.max(now));
@@ -37,8 +43,10 @@ pub fn dispatch(jobs: &Jobs, budget: &mut Budget<'_>) -> Result<Option<Schedule>
         }
         let Some((.., Reverse(index))) = released.pop() else { return Ok(Some(builder.schedule)) };
         budget.spend(4)?;
-        let Some(start) = builder.place(index) else { return Ok(None) };
-        now = now.max(start);
+        if builder.place(index).is_none() {
+            return Ok(None);
+        }
+        now = builder.recent_starts.iter().nth_back(lag).map_or(now, |start| now.max(*start));
     }
 }
 
