@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
-use super::energy::ticks;
-use super::{Jobs, MAX_TICKS};
+use super::energy::{product, ticks};
+use super::{Job, Jobs, MAX_TICKS};
 use crate::budget::{Budget, Exhausted};
 use crate::time::{Direction, Span};
 use crate::timeline::Timeline;
@@ -23,8 +23,8 @@ pub struct Schedule {
     pub makespan: i64,
 }
 
-/// Schrage's rule: whenever capacity is free, the released job with the longest tail goes next. `None` if that takes
-/// more than [`MAX_TICKS`].
+/// Whenever capacity is free, the most urgent of the released jobs goes next. `None` if that takes more than
+/// [`MAX_TICKS`].
 ///
 /// The clock lingers at a gap for a few jobs, since otherwise newly released ones, which cannot fill it, would always
 /// come first. That delays those a little, which matters less the more jobs there are.
@@ -39,7 +39,7 @@ pub fn dispatch(jobs: &Jobs, budget: &mut Budget<'_>) -> Result<Option<Schedule>
         }
         now = builder.first_fit(now, 1, 1).unwrap_or(MAX_TICKS);
         while let Some(index) = unreleased.next_if(|index| jobs.all[*index].release <= now) {
-            released.push((jobs.all[index].tail, jobs.all[index].duration, jobs.all[index].demand, Reverse(index)));
+            released.push((urgency(&jobs.all[index], jobs.capacity), jobs.all[index].demand, Reverse(index)));
         }
         let Some((.., Reverse(index))) = released.pop() else { return Ok(Some(builder.schedule)) };
         budget.spend(4)?;
@@ -48,6 +48,11 @@ pub fn dispatch(jobs: &Jobs, budget: &mut Budget<'_>) -> Result<Option<Schedule>
         }
         now = builder.recent_starts.iter().nth_back(lag).map_or(now, |start| now.max(*start));
     }
+}
+
+/// A job's tail, as in Schrage's rule for one machine, plus its duration so far as others can run beside it.
+fn urgency(job: &Job, capacity: i64) -> i128 {
+    product(capacity, job.tail) + product(capacity - i64::from(job.demand), job.duration)
 }
 
 /// Packs `first`, and then the schedule that the same rule makes from the end backward, until one reaches `goal`.

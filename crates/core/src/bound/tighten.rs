@@ -3,21 +3,25 @@
 //! If the other jobs leave a job less energy in an interval than it would spend there when started at its release,
 //! then it must start late enough for most of it to fall after the interval. The same goes for its deadline.
 
-use super::Jobs;
 use super::energy::{Slack, Work, oriented, product, ticks};
+use super::{Jobs, Verdict};
 use crate::budget::{Budget, Exhausted};
+use crate::error::Result;
 use crate::time::{Direction, Interval};
 
 /// How many ends or jobs are looked at for one step of the budget.
 const SCANNED_IN_A_STEP: usize = 16;
 
 impl Jobs {
-    /// For each job, the interval that it runs inside in every schedule of that makespan, which [`Jobs::check`] must
-    /// not have refuted. One that is too short for its job shows that there is no such schedule after all.
+    /// For each job, the interval that it runs inside in every schedule of that makespan, or `None` if
+    /// [`Jobs::check`] refutes it. One that is too short for its job shows that there is no such schedule after all.
     ///
     /// It is one pass over O(n²) intervals: from a release, earliest end or latest start, to an earliest end, latest
     /// start, deadline or point at which a job's two extreme placements overlap the interval equally; and mirrored.
-    pub fn tightened_windows(&self, makespan: i64, budget: &mut Budget<'_>) -> Result<Vec<Interval>, Exhausted> {
+    pub fn tightened_windows(&self, makespan: i64, budget: &mut Budget<'_>) -> Result<Option<Vec<Interval>>> {
+        if self.check(makespan, budget)? != Verdict::NotRefuted {
+            return Ok(None);
+        }
         let mut windows: Vec<_> = self.all.iter().map(|job| job.work(makespan).window()).collect();
         for direction in [Direction::Forward, Direction::Backward] {
             let slack = Slack::new(&self.works(makespan), &self.supply(makespan), direction, budget)?;
@@ -29,7 +33,8 @@ impl Jobs {
             narrow(&slack, &mut movers, budget)?;
             movers.into_iter().for_each(|mover| *mover.window = oriented(*mover.window, direction));
         }
-        Ok(windows.into_iter().map(|window| Interval::new(window.start, window.end.max(window.start))).collect())
+        windows.iter_mut().for_each(|window| window.end = window.end.max(window.start));
+        Ok(Some(windows))
     }
 }
 

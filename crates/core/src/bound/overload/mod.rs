@@ -78,7 +78,7 @@ impl<'a> Workload<'a> {
     }
 
     /// A number of tasks that every schedule leaves out. If the budget runs out it is what had been proved by then:
-    /// a rough bound comes first, for some tens of steps a task, and is then refined.
+    /// a rough bound comes first, for some ten steps a task, and refining it takes some hundreds.
     pub fn fewest_left_out(&self, budget: &mut Budget<'_>) -> usize {
         left_out::lower_bound(self, budget)
     }

@@ -60,7 +60,7 @@ impl Instance {
 
     fn windows(&self, makespan: i64) -> Vec<Range<i64>> {
         let windows = self.checked().unwrap().tightened_windows(makespan, &mut Budget::unlimited()).unwrap();
-        windows.into_iter().map(range).collect()
+        windows.unwrap().into_iter().map(range).collect()
     }
 
     fn error(&self) -> String {
@@ -207,6 +207,6 @@ fn every_computation_heeds_the_stop_signal() {
     let jobs = Instance::random(&mut Rng::with_seed(1), 500, 100).checked().unwrap();
     let stopped = Error::Interrupted(Exhausted::Stopped);
     assert_eq!(jobs.bounds(&mut Budget::until(&|| true)), Err(stopped.clone()));
-    assert_eq!(jobs.check(MAX_TICKS, &mut Budget::until(&|| true)), Err(stopped));
-    assert_eq!(jobs.tightened_windows(MAX_TICKS, &mut Budget::until(&|| true)), Err(Exhausted::Stopped));
+    assert_eq!(jobs.check(MAX_TICKS, &mut Budget::until(&|| true)), Err(stopped.clone()));
+    assert_eq!(jobs.tightened_windows(MAX_TICKS, &mut Budget::until(&|| true)), Err(stopped));
 }
