@@ -80,3 +80,24 @@ fn the_search_agrees_with_sweeping_on_many_works() {
         assert_eq!(found.map_or(0, |found| slack_of(&works, &supply, found.interval)), least);
     });
 }
+
+#[test]
+fn searching_a_crowd_of_turns_finds_what_sweeping_it_does() {
+    for_seeds(60, |rng| {
+        let work = |_| {
+            let (release, deadline) = (rng.i64(0..1000), rng.i64(9000..10_000));
+            Work { release, deadline, length: rng.i64(2000..3000), demand: rng.i64(1..=4) }
+        };
+        let mut works: Vec<_> = (0..300).map(work).collect();
+        works.extend(random_works(rng, 10, 2500));
+        let (supply, budget) = ([(ticks(0, 10_000), rng.i64(50..600))], &mut Budget::unlimited());
+        let slack = Slack::new(&works, &supply, Direction::Forward, budget).unwrap();
+        let mut cursor = cursor::Cursor::new(&slack);
+        for start in &slack.starts {
+            cursor.move_to(start, budget).unwrap();
+            let (first, last) = (rng.i64(7000..8000), rng.i64(8000..10_000));
+            let mut least = |searching| slack.sweep(start, cursor.position(first), last, searching, budget).unwrap().0;
+            assert_eq!(least(Some(&cursor)), least(None));
+        }
+    });
+}
