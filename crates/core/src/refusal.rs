@@ -18,9 +18,23 @@ pub struct Refusal {
     pub next_fit: Option<Interval>,
     /// Whether no arrangement of the movable tasks can help.
     pub proven: bool,
+    /// Why an allocator's refusal is not proven.
+    pub doubt: Option<Doubt>,
     pub overload: Option<Overload>,
     /// Whether a list was cut.
     pub truncated: bool,
+}
+
+/// What kept an allocator from a place that may exist.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Doubt {
+    /// It ran out of methods or of budget.
+    GaveUp,
+    MaxMoves(u32),
+    /// A lane's answer reaches before `frozen_before`.
+    Frozen,
+    /// A lane's alignment or reduction leaves some of the time unused.
+    Lane,
 }
 
 /// A stretch in which a resource has too few free units.
@@ -89,6 +103,17 @@ impl fmt::Display for Blocker {
     }
 }
 
+impl fmt::Display for Doubt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Doubt::GaveUp => f.write_str("the search gave up, though a rearrangement may exist"),
+            Doubt::MaxMoves(most) => write!(f, "max_moves is {most}, and more moves might make room"),
+            Doubt::Frozen => f.write_str("the lane could make room, but only by reaching before frozen_before"),
+            Doubt::Lane => f.write_str("the lane's alignment or reduction leaves no room, though there may be some"),
+        }
+    }
+}
+
 impl fmt::Display for Refusal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut clauses: Vec<String> = self.blockers.iter().take(NAMED_IN_SENTENCE).map(Blocker::to_string).collect();
@@ -104,6 +129,7 @@ impl fmt::Display for Refusal {
         if self.proven {
             clauses.push("no rearrangement can help".into());
         }
+        clauses.extend(self.doubt.map(|doubt| doubt.to_string()));
         clauses.extend(self.next_fit.map(|interval| format!("it next fits from {interval}")));
         f.write_str(&clauses.join("; "))
     }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::allocate::LaneIndex;
 use crate::holders::{Holder, Holders};
 use crate::model::{LaneKind, Reservation, Resource, ResourceName};
 use crate::time::{Interval, Time};
@@ -14,6 +15,8 @@ pub struct Schedule {
     supply: Timeline,
     free: Timeline,
     holders: Holders,
+    /// Behind a pointer, so that ordinary resources pay one word for it.
+    lane_index: Option<Arc<LaneIndex>>,
     latest_arrival: Option<Time>,
 }
 
@@ -33,7 +36,8 @@ impl Schedule {
         let used = claims.map(|claim| (claim.interval, -claim.units.level()));
         let free = Timeline::from_levels(supply.levels(Interval::ALWAYS).chain(used));
         let holders = Holders::new(reservations.into_iter().map(|held| holder(held, &resource.name)).collect());
-        Schedule { resource, supply, free, holders, latest_arrival }
+        let lane_index = LaneIndex::new(&resource, &holders).map(Arc::new);
+        Schedule { resource, supply, free, holders, lane_index, latest_arrival }
     }
 
     pub fn resource(&self) -> &Arc<Resource> {
@@ -56,6 +60,10 @@ impl Schedule {
 
     pub fn holders(&self) -> &Holders {
         &self.holders
+    }
+
+    pub(crate) fn lane_index(&self) -> Option<&LaneIndex> {
+        self.lane_index.as_deref()
     }
 
     /// On an online lane, the latest start that was ever offered to it.
@@ -83,6 +91,9 @@ impl Schedule {
             self.free.add(claim.interval, -claim.units.level());
         }
         self.holders.insert(holder(reservation.clone(), &self.resource.name));
+        if let Some(index) = &mut self.lane_index {
+            Arc::make_mut(index).book(reservation);
+        }
     }
 
     /// Gives back what [`Schedule::book`] took.
@@ -91,6 +102,9 @@ impl Schedule {
             self.free.add(claim.interval, claim.units.level());
         }
         self.holders.remove(held_interval(reservation, &self.resource.name).start, &reservation.id);
+        if let Some(index) = &mut self.lane_index {
+            Arc::make_mut(index).unbook(reservation);
+        }
     }
 
     /// Replaces the resource's description and keeps its bookings, whether or not they still fit.
@@ -103,6 +117,9 @@ impl Schedule {
         }
         if resource.lane.is_none_or(|lane| lane.kind != LaneKind::Online) {
             self.latest_arrival = None;
+        }
+        if (resource.lane, resource.capacity) != (self.resource.lane, self.resource.capacity) {
+            self.lane_index = LaneIndex::new(&resource, &self.holders).map(Arc::new);
         }
         (self.resource, self.supply) = (resource, supply);
     }

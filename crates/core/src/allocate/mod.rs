@@ -1,14 +1,24 @@
-//! Places one new task.
+//! Places one new task, moving as few others as it can.
+
+mod cover;
+mod general;
+mod lane;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 
+pub use cover::cover;
+pub(crate) use lane::LaneIndex;
+pub use lane::{Admit, Admitted, admit};
+
 use crate::budget::Budget;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::fingerprint::Fingerprint;
-use crate::ledger::{Decision, Event, View};
+use crate::ledger::{Decision, Ending, Event, View};
 use crate::model::{Reservation, Task};
+use crate::plan::{Move, Room};
 use crate::rules;
-use crate::slots::{self, Terms};
 use crate::time::{Direction, Span, Time};
 
 #[derive(Clone, Debug)]
@@ -31,11 +41,41 @@ pub enum Placement {
     LeastContended,
 }
 
-/// How an insert went. Its events tell the rest: the new reservation, the moves and the evictions.
+/// How an insert went. Its events tell the rest: the evictions, the moves and the new reservation.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Inserted {
     Placed { fewest_moves: bool },
     Replayed(Arc<Reservation>),
+}
+
+/// An allocator's answer.
+struct Placed {
+    /// As it is to be stored.
+    task: Arc<Task>,
+    room: Room,
+    evicted: Vec<Arc<Reservation>>,
+    fewest_moves: bool,
+}
+
+impl Insert {
+    /// A request for the earliest place, with any moves and no evictions.
+    pub fn new(task: Task) -> Insert {
+        Insert {
+            task: Arc::new(task),
+            placement: Placement::Earliest,
+            max_moves: None,
+            preempt: false,
+            frozen_before: None,
+            pin: false,
+            hold_for: None,
+        }
+    }
+}
+
+impl Placement {
+    fn direction(self) -> Direction {
+        if self == Placement::Latest { Direction::Backward } else { Direction::Forward }
+    }
 }
 
 /// The cheap first try, which looks only at the task's own candidates and so can run under their locks. `None` means
@@ -46,32 +86,43 @@ pub fn try_insert(
     now: Time,
     budget: &mut Budget<'_>,
 ) -> Result<Option<Decision<Inserted>>> {
-    let fingerprint = Fingerprint::of_task(&request.task, request.pin, request.hold_for);
-    if let Some(existing) = rules::replay(view, &request.task.id, fingerprint)? {
-        return Ok(Some(Decision::unchanged(Inserted::Replayed(existing))));
-    }
-    let expires_at = rules::expiry(request.hold_for, now)?;
-    let direction = if request.placement == Placement::Latest { Direction::Backward } else { Direction::Forward };
-    let Some(slot) = slots::first(view, &terms(view, request)?, direction, budget)? else { return Ok(None) };
-    let mut reservation = Reservation::of_task(request.task.clone(), slot, fingerprint).with_expiry(expires_at);
-    if request.pin {
-        reservation = reservation.with_task(None);
-    }
-    Ok(Some(Decision::single(Event::Booked(Arc::new(reservation)), Inserted::Placed { fewest_moves: true })))
+    decide(view, request, now, budget, |budget| general::try_insert(view, request, budget))
 }
 
 /// Places the task or says why not. It may take long, so it is given a snapshot of the whole namespace.
 pub fn insert(view: &dyn View, request: &Insert, now: Time, budget: &mut Budget<'_>) -> Result<Decision<Inserted>> {
-    match try_insert(view, request, now, budget)? {
-        Some(decision) => Ok(decision),
-        None => Err(slots::explain(view, &terms(view, request)?).into()),
-    }
+    let decision = decide(view, request, now, budget, |budget| general::insert(view, request, budget).map(Some))?;
+    Ok(decision.expect("both allocators always answer"))
 }
 
-fn terms(view: &dyn View, request: &Insert) -> Result<Terms> {
-    let mut terms = Terms::of_new(view, &request.task).map_err(|error| error.under("task"))?;
-    if let Some(time) = request.frozen_before {
-        terms.freeze_before(time);
+/// All but the search on ordinary resources, which is left to `general`.
+fn decide<'a>(
+    view: &dyn View,
+    request: &Insert,
+    now: Time,
+    budget: &mut Budget<'a>,
+    general: impl FnOnce(&mut Budget<'a>) -> Result<Option<Placed>>,
+) -> Result<Option<Decision<Inserted>>> {
+    let fingerprint = Fingerprint::of_task(&request.task, request.pin, request.hold_for);
+    if let Some(existing) = rules::replay(view, &request.task.id, fingerprint)? {
+        return Ok(Some(Decision::unchanged(Inserted::Replayed(existing))));
     }
-    Ok(terms)
+    if request.preempt && request.hold_for.is_some() {
+        return Err(Error::invalid("hold_for", "cannot go with preempt, since expiry could not undo an eviction"));
+    }
+    let expires_at = rules::expiry(request.hold_for, now)?;
+    let placed = match lane::named_by(view, &request.task) {
+        Some(lane) => Some(lane::insert(lane, request, budget)?),
+        None => general(budget)?,
+    };
+    Ok(placed.map(|Placed { task, room, evicted, fewest_moves }| {
+        let mut reservation = Reservation::of_task(task, room.slot, fingerprint).with_expiry(expires_at);
+        if request.pin {
+            reservation = reservation.with_task(None);
+        }
+        let evictions = evicted.into_iter().map(|reservation| Event::Ended { how: Ending::Evicted, reservation });
+        let moves = room.moves.iter().map(Move::event);
+        let events = evictions.chain(moves).chain([Event::Booked(Arc::new(reservation))]).collect();
+        Decision { events, answer: Inserted::Placed { fewest_moves } }
+    }))
 }
