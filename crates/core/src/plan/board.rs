@@ -9,8 +9,10 @@ use crate::budget::{Budget, Exhausted};
 use crate::fingerprint::Fingerprint;
 use crate::ledger::{Draft, Event, Schedules, Update, View};
 use crate::model::{Reservation, ReservationId, Slot, Task};
-use crate::slots::{self, Terms};
+use crate::slots::{self, Choice, Terms};
 use crate::time::{Direction, Time};
+
+const EXISTS: &str = "a slot claims only resources that exist";
 
 /// An index into a board's jobs.
 pub(super) type JobId = usize;
@@ -44,6 +46,7 @@ pub(super) struct Freedom {
 }
 
 pub(super) struct Board<'a> {
+    base: &'a dyn View,
     draft: Draft<'a>,
     freedom: Freedom,
     forecast: Forecast,
@@ -60,8 +63,28 @@ impl Move {
 }
 
 impl Job {
+    /// Whether it holds just what the slot does, in whatever order.
+    pub fn is_at(&self, slot: &Slot) -> bool {
+        let is_same = |seat: &Arc<Reservation>| slot.claims.iter().all(|claim| seat.claims.contains(claim));
+        self.seat.as_ref().is_some_and(|seat| seat.interval == slot.interval && is_same(seat))
+    }
+
     pub fn has_moved(&self) -> bool {
-        self.home.as_ref().is_some_and(|home| self.seat.as_ref().is_none_or(|seat| !is_at(seat, &home.slot())))
+        self.home.as_ref().is_some_and(|home| !self.is_at(&home.slot()))
+    }
+
+    /// The need and the choice behind each claim of one of its slots, unless its terms no longer allow that slot.
+    pub fn picks(&self, slot: &Slot) -> Option<Vec<(usize, usize)>> {
+        let needs = self.terms.needs.iter().enumerate().flat_map(|need| std::iter::repeat_n(need, need.1.count));
+        let picks = needs.zip(&slot.claims).map(|((index, need), claim)| {
+            let allows = |choice: &Choice| {
+                choice.resource == claim.resource
+                    && choice.occupied(slot.interval) == claim.interval
+                    && choice.starts.contains(slot.interval.start)
+            };
+            Some((index, need.choices.iter().position(allows).filter(|_| need.units == claim.units)?))
+        });
+        picks.collect()
     }
 }
 
@@ -85,15 +108,15 @@ impl Freedom {
     }
 }
 
-/// Whether a reservation holds just what the slot does, in whatever order.
-fn is_at(seat: &Reservation, slot: &Slot) -> bool {
-    seat.interval == slot.interval && slot.claims.iter().all(|claim| seat.claims.contains(claim))
-}
-
 impl<'a> Board<'a> {
     pub fn new(view: &'a dyn View, metric: Metric, freedom: Freedom) -> Board<'a> {
         let (draft, forecast) = (Draft::new(view), Forecast::new(metric));
-        Board { draft, freedom, forecast, jobs: Vec::new(), by_id: HashMap::new(), journal: Vec::new() }
+        Board { base: view, draft, freedom, forecast, jobs: Vec::new(), by_id: HashMap::new(), journal: Vec::new() }
+    }
+
+    /// The namespace as it was.
+    pub fn base(&self) -> &'a dyn View {
+        self.base
     }
 
     /// Its schedules show every job where it is now.
@@ -105,6 +128,15 @@ impl<'a> Board<'a> {
         &self.jobs
     }
 
+    pub fn find(&self, id: &ReservationId) -> Option<JobId> {
+        self.by_id.get(id).copied()
+    }
+
+    /// From now on a job takes its earliest slot, which is the quickest to find.
+    pub fn drop_forecast(&mut self) {
+        self.forecast = Forecast::new(Metric::Earliest);
+    }
+
     /// Adds a new task, not yet placed.
     pub fn add(&mut self, task: Arc<Task>, terms: Terms) -> JobId {
         self.forecast.add(&terms, &[], 1.0);
@@ -114,8 +146,8 @@ impl<'a> Board<'a> {
     /// The job behind one of the view's holders, unless it may not move. An existing task becomes a job on first sight.
     pub fn job_of(&mut self, holder: &Arc<Reservation>, budget: &mut Budget<'_>) -> Result<Option<JobId>, Exhausted> {
         budget.spend(1)?;
-        if let Some(job) = self.by_id.get(&holder.id) {
-            return Ok(Some(*job));
+        if let Some(job) = self.find(&holder.id) {
+            return Ok(Some(job));
         }
         let Some((task, terms)) = holder.task().zip(self.freedom.terms(&self.draft, holder)) else { return Ok(None) };
         budget.spend(range_count(&terms) as u64)?;
@@ -191,6 +223,15 @@ impl<'a> Board<'a> {
         }
     }
 
+    /// The schedules without any job in them, so with only what the board takes to be immovable.
+    pub fn bare(&self) -> Draft<'a> {
+        let mut bare = Draft::new(self.base);
+        for home in self.jobs.iter().filter_map(|job| job.home.as_ref()) {
+            home.claims.iter().for_each(|claim| bare.edit(&claim.resource).expect(EXISTS).unbook(home));
+        }
+        bare
+    }
+
     /// The existing tasks that are no longer where the view has them.
     pub fn moves(&self) -> Vec<Move> {
         let moved = self.jobs.iter().filter(|job| job.has_moved());
@@ -208,7 +249,6 @@ impl<'a> Board<'a> {
     }
 
     fn swap_seat(&mut self, job: JobId, seat: Option<Arc<Reservation>>) -> Option<Arc<Reservation>> {
-        const EXISTS: &str = "a slot claims only resources that exist";
         let old = std::mem::replace(&mut self.jobs[job].seat, seat);
         if let Some(old) = &old {
             old.claims.iter().for_each(|claim| self.draft.edit(&claim.resource).expect(EXISTS).unbook(old));

@@ -13,6 +13,8 @@ use crate::model::{Slot, Task};
 use crate::slots::{self, Terms};
 use crate::time::{Direction, Interval, Time};
 
+/// One task can afford a deeper search than each of a plan's many.
+const SWAP_DEPTH: usize = 8;
 /// How many holders of each choice, from the earliest slot on, count towards its contention.
 const NEIGHBOURS_A_CHOICE: usize = 256;
 
@@ -35,7 +37,7 @@ pub fn make_room(
     // This metric steers a task away from where the lifted ones sat, so that more of them can stay.
     let mut board = Board::new(view, Metric::RoughDemand, Freedom { move_existing: true, frozen_before });
     let job = board.add(task.clone(), terms.clone());
-    swap_in(&mut board, job, max_moves.map_or(usize::MAX, |moves| moves as usize), budget)?;
+    swap_in(&mut board, job, SWAP_DEPTH, max_moves.map_or(usize::MAX, |moves| moves as usize), budget)?;
     Ok(board.jobs()[job].seat.as_ref().map(|seat| Room { slot: seat.slot(), moves: board.moves() }))
 }
 

@@ -7,21 +7,20 @@ use crate::budget::{Budget, Exhausted};
 use crate::model::ResourceName;
 use crate::time::{Interval, Span};
 
-/// How long a chain of tasks that displace one another may be.
-const MAX_DEPTH: usize = 8;
 /// A task with a wide window has conflicts without end. After each this many lifts, it stops if it fits.
-const LIFTS_BETWEEN_TRIES: usize = 16;
+const LIFTS_BETWEEN_TRIES: usize = 8;
 
-/// Places a job that is left out, moving at most `max_moves` existing tasks and dropping none. If it cannot, or the
-/// budget runs out, the board is as it was.
+/// Places a job that is left out, by chains of at most `depth` tasks that displace one another. It drops none, and moves
+/// at most `max_moves` existing ones. If it cannot, or the budget runs out, the board is as it was.
 pub(super) fn swap_in(
     board: &mut Board<'_>,
     job: JobId,
+    depth: usize,
     max_moves: usize,
     budget: &mut Budget<'_>,
 ) -> Result<bool, Exhausted> {
     board.commit();
-    let outcome = Swap { board, protected: HashSet::from([job]), moves_left: max_moves }.seat(job, MAX_DEPTH, budget);
+    let outcome = Swap { board, protected: HashSet::from([job]), moves_left: max_moves }.seat(job, depth, budget);
     if outcome != Ok(true) {
         board.roll_back();
     }

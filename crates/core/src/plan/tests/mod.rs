@@ -1,4 +1,5 @@
 mod metrics;
+mod planner;
 mod single;
 
 use std::sync::Arc;

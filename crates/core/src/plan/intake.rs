@@ -1,0 +1,93 @@
+//! Checks a plan's tasks against the namespace.
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
+
+use super::forecast::range_count;
+use crate::budget::Budget;
+use crate::error::{Error, Result};
+use crate::fingerprint::Fingerprint;
+use crate::ledger::View;
+use crate::model::{Labels, Reservation, ReservationId, ResourceName, Task};
+use crate::rules;
+use crate::schedule::Schedule;
+use crate::slots::Terms;
+
+/// The most pairs of a candidate and a window over all tasks, which bounds the memory that a plan takes.
+pub const MAX_RANGES: usize = 5_000_000;
+
+/// Why one of a list of tasks was turned down.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Rejected {
+    pub index: usize,
+    pub error: Error,
+}
+
+/// A view that answers each selector once, since the tasks of a plan tend to share a few.
+pub(super) struct Remembering<'a> {
+    view: &'a dyn View,
+    selections: RefCell<BTreeMap<Labels, Vec<ResourceName>>>,
+}
+
+/// What one of a plan's tasks is to the namespace.
+pub(super) enum Entry {
+    New(Terms, Fingerprint),
+    /// An earlier call placed it.
+    Living(Arc<Reservation>),
+}
+
+impl<'a> Remembering<'a> {
+    pub fn new(view: &'a dyn View) -> Remembering<'a> {
+        Remembering { view, selections: RefCell::default() }
+    }
+}
+
+impl View for Remembering<'_> {
+    fn schedule(&self, name: &ResourceName) -> Option<&Schedule> {
+        self.view.schedule(name)
+    }
+
+    fn reservation(&self, id: &ReservationId) -> Option<Arc<Reservation>> {
+        self.view.reservation(id)
+    }
+
+    fn select(&self, selector: &Labels) -> Vec<ResourceName> {
+        self.selections.borrow_mut().entry(selector.clone()).or_insert_with(|| self.view.select(selector)).clone()
+    }
+}
+
+/// Resolves the terms of one new task after another, within the limit on them all.
+#[derive(Default)]
+pub(super) struct Intake {
+    ranges: usize,
+}
+
+impl Intake {
+    pub fn terms(&mut self, view: &dyn View, task: &Task, budget: &mut Budget<'_>) -> Result<Terms> {
+        let terms = Terms::of_new(view, task)?;
+        let ranges = range_count(&terms);
+        budget.spend(ranges as u64)?;
+        self.ranges += ranges;
+        if self.ranges > MAX_RANGES {
+            let problem = format!("bring the tasks to more than {MAX_RANGES} pairs of a candidate and a window");
+            return Err(Error::invalid("needs", problem));
+        }
+        Ok(terms)
+    }
+}
+
+pub(super) fn entries(view: &dyn View, tasks: &[Arc<Task>], budget: &mut Budget<'_>) -> Result<Vec<Entry>, Rejected> {
+    let (mut ids, mut intake) = (HashSet::new(), Intake::default());
+    let entries = tasks.iter().enumerate().map(|(index, task)| {
+        let fingerprint = Fingerprint::of_task(task, false, None);
+        let entry = match rules::replay(view, &task.id, fingerprint) {
+            _ if !ids.insert(&task.id) => Err(Error::invalid("id", "is also the id of an earlier task")),
+            Ok(Some(living)) => Ok(Entry::Living(living)),
+            Ok(None) => intake.terms(view, task, budget).map(|terms| Entry::New(terms, fingerprint)),
+            Err(error) => Err(error),
+        };
+        entry.map_err(|error| Rejected { index, error })
+    });
+    entries.collect()
+}
