@@ -108,7 +108,7 @@ impl fmt::Display for Doubt {
         match self {
             Doubt::GaveUp => f.write_str("the search gave up, though a rearrangement may exist"),
             Doubt::MaxMoves(most) => write!(f, "max_moves is {most}, and more moves might make room"),
-            Doubt::Frozen => f.write_str("the lane could make room, but only by reaching before frozen_before"),
+            Doubt::Frozen => f.write_str("the lane's answer reaches before frozen_before"),
             Doubt::Lane => f.write_str("the lane's alignment or reduction leaves no room, though there may be some"),
         }
     }

@@ -36,7 +36,7 @@ impl Schedule {
         let used = claims.map(|claim| (claim.interval, -claim.units.level()));
         let free = Timeline::from_levels(supply.levels(Interval::ALWAYS).chain(used));
         let holders = Holders::new(reservations.into_iter().map(|held| holder(held, &resource.name)).collect());
-        let lane_index = LaneIndex::new(&resource, &holders).map(Arc::new);
+        let lane_index = LaneIndex::new(&resource, &supply, &holders, latest_arrival).map(Arc::new);
         Schedule { resource, supply, free, holders, lane_index, latest_arrival }
     }
 
@@ -119,7 +119,7 @@ impl Schedule {
             self.latest_arrival = None;
         }
         if (resource.lane, resource.capacity) != (self.resource.lane, self.resource.capacity) {
-            self.lane_index = LaneIndex::new(&resource, &self.holders).map(Arc::new);
+            self.lane_index = LaneIndex::new(&resource, &supply, &self.holders, self.latest_arrival).map(Arc::new);
         }
         (self.resource, self.supply) = (resource, supply);
     }

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 pub use cover::cover;
 pub(crate) use lane::LaneIndex;
-pub use lane::{Admit, Admitted, admit};
+pub use lane::{Admit, Admitted, admit, check_lane};
 
 use crate::budget::Budget;
 use crate::error::{Error, Result};

@@ -52,7 +52,7 @@ struct Frontier<'a> {
 pub fn shortest(search: Search<'_>, budget: &mut Budget<'_>) -> Result<Chain, Exhausted> {
     let terms = search.terms;
     let starts =
-        choices(terms).flat_map(|(_, choice)| choice.starts.ranges()).filter_map(|range| snapped(terms, *range));
+        choices(terms).filter_map(|(_, choice)| choice.starts.ranges().iter().find_map(|range| snapped(terms, *range)));
     let Some(origin) = starts.map(|range| range.start).min() else {
         return Ok(Chain { room: None, least_moves: None });
     };

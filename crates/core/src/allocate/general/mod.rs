@@ -26,6 +26,8 @@ use crate::refusal::{Doubt, Refusal};
 use crate::slots::{self, Terms};
 
 const REACH_STEPS: u64 = 500_000;
+/// A caller who wants free time only should not wait long for a proof.
+const GLANCE_STEPS: u64 = 2_000;
 const PROOF_STEPS: u64 = 2_000_000;
 
 /// Takes free time, if that needs a look at the task's own candidates only.
@@ -55,11 +57,8 @@ pub(super) fn insert(view: &dyn View, request: &Insert, budget: &mut Budget<'_>)
         }
         verdict => verdict,
     };
-    // A caller who wants free time only should not wait for a proof.
-    let reach = match request.preempt || search.allows(1) {
-        true => Reach::of(search, &mut budget.at_most(REACH_STEPS))?,
-        false => Reach::default(),
-    };
+    let reach_steps = if request.preempt || search.allows(1) { REACH_STEPS } else { GLANCE_STEPS };
+    let reach = Reach::of(search, &mut budget.at_most(reach_steps))?;
     if request.preempt {
         verdict = match preempt(search, &reach, budget)? {
             Ok(Eviction { room, victims }) => {

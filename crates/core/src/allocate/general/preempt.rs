@@ -164,7 +164,7 @@ fn changing_starts(search: Search<'_>, budget: &mut Budget<'_>) -> Result<Vec<Ti
             held.chain(schedule.supply().levels(reach).map(|(over, _)| over)).flat_map(|over| [over.start, over.end])
         });
         let own = tight_starts(terms, choice, Interval::ALWAYS, edges.take(edges_a_choice));
-        budget.spend(1 + own.len() as u64 / 8)?;
+        budget.spend(1 + own.len() as u64 / 2)?;
         starts.extend(own);
     }
     starts.sort_unstable_by_key(|start| search.direction.orient(*start));

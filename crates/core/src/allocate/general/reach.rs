@@ -54,6 +54,7 @@ impl<'a> Reach<'a> {
     fn meet(&mut self, search: Search<'a>, terms: &Terms, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
         for (_, choice) in choices(terms) {
             let Some(schedule) = search.view.schedule(&choice.resource) else { continue };
+            budget.spend(choice.starts.ranges().len() as u64)?;
             let explored = self.explored.entry(schedule.name()).or_default();
             let fresh = choice.reaches(terms.duration).flat_map(|reach| explored.add(reach));
             for holder in fresh.flat_map(|part| schedule.holders().overlapping(part)) {

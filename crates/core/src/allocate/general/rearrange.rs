@@ -15,6 +15,8 @@ const SINGLE_MOVE_STEPS: u64 = 2_000_000;
 const REPAIR_STEPS: u64 = 20_000_000;
 const TASK_SWAP_STEPS: u64 = 1_000_000;
 const REORDER_STEPS: u64 = 500_000;
+/// Bettering an answer gets this many times fewer steps than finding one.
+const POLISH_SHARE: u64 = 25;
 
 enum Method {
     Repair,
@@ -63,6 +65,7 @@ pub fn rearrange(search: Search<'_>, budget: &Budget<'_>) -> Result<Verdict, Exh
         if best.is_settled(search) {
             break;
         }
+        let steps = if best.moves().is_some_and(|moves| search.allows(moves)) { steps / POLISH_SHARE } else { steps };
         let attempt = within(budget, steps, |budget| match method {
             Method::Repair => repair(search, budget),
             Method::TaskSwap => task_swap(search, best.moves(), budget),

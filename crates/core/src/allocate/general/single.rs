@@ -16,6 +16,7 @@ pub fn single_move(search: Search<'_>, budget: &mut Budget<'_>) -> Result<Option
     let mut seen = HashSet::new();
     for (_, choice) in choices(search.terms) {
         let Some(schedule) = search.view.schedule(&choice.resource) else { continue };
+        budget.spend(choice.starts.ranges().len() as u64)?;
         for holder in choice.reaches(search.terms.duration).flat_map(|reach| schedule.holders().overlapping(reach)) {
             budget.spend(1)?;
             if search.is_movable(&holder.reservation)

@@ -33,7 +33,8 @@ struct Attempt<'a, 'b> {
 
 /// Seats a task of `length`. Only [`Failure::Crowded`] and the budget stop it.
 pub fn insert(
-    (seats, backlog): (&Seats, &Backlog),
+    seats: &Seats,
+    backlog: &Backlog,
     length: Span,
     window: Range,
     direction: Direction,

@@ -4,25 +4,44 @@ use std::sync::Arc;
 
 use super::backlog::Backlog;
 use super::online::Tracks;
-use super::reduction;
 use super::seats::{Range, Seat, Seats};
+use super::{premises, reduction};
 use crate::holders::Holders;
 use crate::model::{LaneKind, Reservation, Resource};
-use crate::time::{Interval, Span};
+use crate::time::{Interval, Span, Time};
+use crate::timeline::Timeline;
 
 /// A clone is an O(1) snapshot. `length` is that of a task on the one unit that stands for all of the lane's.
 #[derive(Clone)]
 pub enum LaneIndex {
-    FixedWindow { length: Span, seats: Seats, backlog: Backlog },
-    Aligned { length: Span, seats: Seats },
+    FixedWindow {
+        length: Span,
+        seats: Seats,
+        backlog: Backlog,
+    },
+    Aligned {
+        length: Span,
+        seats: Seats,
+    },
     Online(Tracks),
+    /// The reservations came from a file, and the lane's allocator could not have made them.
+    Unsound,
 }
 
 impl LaneIndex {
     /// `None` for an ordinary resource.
-    pub fn new(resource: &Resource, holders: &Holders) -> Option<LaneIndex> {
+    pub fn new(
+        resource: &Resource,
+        supply: &Timeline,
+        holders: &Holders,
+        latest_arrival: Option<Time>,
+    ) -> Option<LaneIndex> {
+        let kind = resource.lane?.kind;
+        if !premises::hold(resource, kind, supply, holders, latest_arrival) {
+            return Some(LaneIndex::Unsound);
+        }
         let seats = || holders.iter().map(|holder| seat_of(&holder.reservation));
-        Some(match resource.lane?.kind {
+        Some(match kind {
             LaneKind::FixedWindow { duration, .. } => {
                 let length = reduction::length(duration, resource.capacity);
                 let backlog = Backlog::new(seats().map(|seat| reach(seat, length)).collect(), length);
@@ -49,6 +68,7 @@ impl LaneIndex {
             }
             LaneIndex::Aligned { seats, .. } => seats.insert(seat),
             LaneIndex::Online(tracks) => tracks.book(reservation),
+            LaneIndex::Unsound => {}
         }
     }
 
@@ -61,6 +81,7 @@ impl LaneIndex {
             }
             LaneIndex::Aligned { seats, .. } => seats.remove(seat),
             LaneIndex::Online(tracks) => tracks.unbook(reservation),
+            LaneIndex::Unsound => {}
         }
     }
 }

@@ -6,6 +6,7 @@ mod block;
 mod fixed_window;
 mod index;
 mod online;
+mod premises;
 mod reduction;
 mod seating;
 mod seats;
@@ -14,7 +15,7 @@ use std::sync::Arc;
 
 pub(crate) use index::LaneIndex;
 pub use online::{Admit, Admitted, admit};
-use seats::{Range, Seats};
+use seats::Range;
 
 use super::{Insert, Placed};
 use crate::budget::{Budget, Exhausted};
@@ -57,27 +58,44 @@ pub(super) fn named_by<'a>(view: &'a dyn View, task: &Task) -> Option<&'a Schedu
     named.into_iter().find(|schedule| schedule.resource().lane.is_some())
 }
 
+/// Checks, in O(1), that a schedule which was built from stored records is no lane or keeps to its lane's rules.
+pub fn check_lane(schedule: &Schedule) -> Result<()> {
+    match schedule.lane_index() {
+        Some(LaneIndex::Unsound) => {
+            Err(Error::lane_rule(schedule.name(), "is a lane, but its stored reservations break its rules"))
+        }
+        _ => Ok(()),
+    }
+}
+
 /// Places a task on a lane, or refuses it. It looks at no other resource.
 pub(super) fn insert(lane: &Schedule, request: &Insert, budget: &mut Budget<'_>) -> Result<Placed> {
+    check_lane(lane)?;
     let asked = checked_window(lane, request)?;
     let duration = request.task.duration;
     let mut window = Range::new(asked.start, asked.end - duration);
-    let (outcome, length, seats) = match lane.lane_index() {
-        Some(LaneIndex::FixedWindow { length, seats, backlog }) => {
+    let from = request.frozen_before.map_or(asked.start, |frozen| frozen.max(asked.start));
+    let (outcome, seats, length, from) = match lane.lane_index() {
+        Some(&LaneIndex::FixedWindow { length, ref seats, ref backlog }) => {
             let direction = request.placement.direction();
-            (fixed_window::insert((seats, backlog), *length, window, direction, budget), *length, seats)
+            (fixed_window::insert(seats, backlog, length, window, direction, budget), seats, length, from)
         }
-        Some(LaneIndex::Aligned { length, seats }) => {
-            let aligned = aligned::align(window, *length);
-            window = aligned
-                .unwrap_or(Range { first: Grid { step: *length, origin: Time(0) }.ceil(window.first), ..window });
-            let outcome =
-                aligned.ok_or(Failure::Stuck).and_then(|window| aligned::insert(seats, *length, window, budget));
-            (outcome, *length, seats)
+        Some(&LaneIndex::Aligned { length, ref seats }) => {
+            let aligned = aligned::align(window, length);
+            window = aligned.unwrap_or(window);
+            let outcome = aligned.ok_or(Failure::Stuck).and_then(|own| aligned::insert(seats, length, own, budget));
+            (outcome, seats, length, Grid { step: length, origin: Time(0) }.ceil(from))
         }
         _ => return Err(Error::lane_rule(lane.name(), "is an online lane, which takes Admit rather than Insert")),
     };
-    let refuse = |doubt| Refusal { doubt, ..explain(lane, seats, window.first, length, request, asked) };
+    let refuse = |doubt| {
+        let start = seats.free_start(Direction::Forward, Range::beyond(Direction::Forward, from), length);
+        let next_fit = start.map(|start| Interval::starting(start, duration));
+        let next_fit = next_fit.filter(|fit| check_fully_up(lane, *fit).is_ok());
+        let mut refusal = Refusal { next_fit, doubt, ..Refusal::default() };
+        refusal.add_blockers(lane, asked, 1);
+        refusal
+    };
     let reseating = match outcome {
         Ok(reseating) => reseating,
         Err(Failure::Exhausted(cause)) => return Err(cause.into()),
@@ -151,17 +169,6 @@ fn veto(room: &Room, request: &Insert) -> Option<Doubt> {
     let is_frozen = moved.chain([room.slot.interval]).any(|interval| Some(interval.start) < request.frozen_before);
     let too_many = request.max_moves.filter(|most| room.moves.len() > *most as usize);
     too_many.map(Doubt::MaxMoves).or(is_frozen.then_some(Doubt::Frozen))
-}
-
-/// What is in the way in the window, and the next free seat from `from` on.
-fn explain(lane: &Schedule, seats: &Seats, from: Time, length: Span, request: &Insert, window: Interval) -> Refusal {
-    let later = Range::beyond(Direction::Forward, request.frozen_before.map_or(from, |frozen| frozen.max(from)));
-    let start = seats.free_start(Direction::Forward, later, length);
-    let next_fit = start.map(|start| Interval::starting(start, request.task.duration));
-    let mut refusal =
-        Refusal { next_fit: next_fit.filter(|fit| check_fully_up(lane, *fit).is_ok()), ..Refusal::default() };
-    refusal.add_blockers(lane, window, 1);
-    refusal
 }
 
 /// The overload, and whether its list of tasks is cut.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{LaneIndex, check_fully_up, slot_on, track_of};
+use super::{LaneIndex, check_fully_up, check_lane, slot_on, track_of};
 use crate::error::{Error, Result};
 use crate::fingerprint::Fingerprint;
 use crate::ledger::{Decision, Ending, Event, Events, View};
@@ -35,6 +35,7 @@ pub fn admit(view: &dyn View, request: &Admit) -> Result<Decision<Admitted>> {
         return Ok(Decision::unchanged(Admitted::Replayed(existing)));
     }
     let schedule = view.require_schedule(resource)?;
+    check_lane(schedule)?;
     let Some(LaneIndex::Online(tracks)) = schedule.lane_index() else {
         return Err(Error::lane_rule(resource, "is not an online lane, which Admit needs"));
     };

@@ -17,7 +17,7 @@ fn one_sided(slack: i64, tasks_a_window: i64) -> (usize, usize) {
     }
     let reached = std::iter::successors(Some(tasks_a_window), |reached| Some(reached * stretched / length));
     let moves = add(&mut ledger, task("new", length, 0, window)).unwrap().moves.len();
-    check_lane(&ledger);
+    check_tracks(&ledger);
     (moves, reached.take_while(|reached| *reached <= count).count())
 }
 
@@ -43,7 +43,7 @@ fn packed_on_both_sides_the_moves_grow_with_the_slack_and_not_with_its_square() 
             seat(&mut ledger, task(-index, length, -opens - window, -opens), -start - length);
         }
         let moves = add(&mut ledger, task("new", length, -window / 2, window / 2)).unwrap().moves.len();
-        check_lane(&ledger);
+        check_tracks(&ledger);
 
         assert!(moves > 0 && moves as i64 <= 2 * slack * i64::from(slack.ilog2() + 2), "{moves} at 1/{slack}");
     }

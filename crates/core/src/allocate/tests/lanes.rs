@@ -33,7 +33,7 @@ fn compare(rng: &mut Rng, ledger: &mut Ledger, task: Task) -> (Option<usize>, Op
     let twin = as_ordinary(ledger);
     let least = fewest_moves(&twin, &request);
     let outcome = submit(ledger, &request);
-    check_lane(ledger);
+    check_tracks(ledger);
     match &outcome {
         Ok(outcome) => {
             assert!(request.task.windows[0].contains(outcome.new.task().unwrap().windows[0]));
@@ -90,7 +90,7 @@ fn a_fixed_window_lane_moves_no_more_than_its_slack_allows_however_it_is_scrambl
             assert!(moves <= ceiling);
             most = most.max(moves);
         }
-        check_lane(&ledger);
+        check_tracks(&ledger);
     });
     assert!(most > 2, "{most}");
 }
@@ -106,7 +106,7 @@ fn a_fixed_window_lane_without_slack_still_takes_every_task_that_fits() {
             let start = (position * length - rng.i64(0..=window - length)).clamp(0, 150 * length - window);
             add(&mut ledger, task(position, length, start, start + window)).unwrap();
         }
-        check_lane(&ledger);
+        check_tracks(&ledger);
         assert!(add(&mut ledger, task("more", length, 300, 300 + window)).unwrap_err().proven);
     });
 }
@@ -177,7 +177,7 @@ fn the_reduction_accepts_every_set_with_the_slack_that_it_promises() {
             let start = start - rng.i64(0..=window - stretched);
             moves += add(&mut ledger, task(id, length, start, start + window)).unwrap().moves.len();
         }
-        check_lane(&ledger);
+        check_tracks(&ledger);
     });
     assert!(moves > 50, "{moves}");
 }
@@ -232,8 +232,27 @@ fn lanes_work_at_the_edges_of_time() {
                 let accepted = (0..7).filter(|id| add(&mut ledger, task(id, length, first, last)).is_ok()).count();
                 assert_eq!(ledger.registry.len(), accepted);
                 assert!(length > 1 || accepted == 7);
-                check_lane(&ledger);
+                check_tracks(&ledger);
             }
         }
+    }
+}
+
+#[test]
+fn a_lane_refuses_to_build_on_stored_reservations_that_break_its_rules() {
+    for (mut ledger, stored, start) in [
+        (fixed_window(1, 10, 20), task("short", 9, 0, 20), 0),
+        (fixed_window(1, 10, 20), task("wide", 10, 0, 30), 0),
+        (aligned(1, 10), task("unaligned", 10, 10, 30), 10),
+        (aligned(1, 10), task("astride", 10, 0, 20), 5),
+        (one_resource(1, Some(LaneKind::Online)), task("movable", 10, 0, 20), 0),
+    ] {
+        seat(&mut ledger, stored, start);
+        let held = ledger.registry.iter().cloned().collect();
+        let schedule = crate::schedule::Schedule::new(ledger.schedules[R].resource().clone(), held, Some(Time(0)));
+        ledger.schedules.insert(R.into(), schedule);
+        let request = Insert::new(task("new", 10, 0, 20));
+        let error = insert(&ledger, &request, Time(0), &mut Budget::unlimited()).unwrap_err();
+        assert!(error.to_string().contains("stored reservations break its rules"), "{error}");
     }
 }

@@ -14,7 +14,7 @@ use crate::budget::Budget;
 use crate::error::Error;
 use crate::fingerprint::Fingerprint;
 use crate::ledger::{Event, Ledger, View};
-use crate::model::{Claim, Lane, LaneKind, Reservation, Resource, Revision, Slot, Task, Track, Units};
+use crate::model::{Claim, Lane, LaneKind, Reservation, Resource, Slot, Task, Track, Units};
 use crate::refusal::Refusal;
 use crate::rules::Operation;
 use crate::testing::{perform, put, span, units};
@@ -98,12 +98,11 @@ fn seat(ledger: &mut Ledger, task: Task, start: i64) {
 /// The ledger as a restart builds it.
 fn restarted(ledger: &Ledger) -> Ledger {
     let resources = ledger.schedules.values().map(|schedule| (schedule.resource().clone(), schedule.latest_arrival()));
-    Ledger::assemble(Revision(ledger.revision.0), resources.collect(), ledger.registry.iter().cloned().collect())
-        .unwrap()
+    Ledger::assemble(ledger.revision, resources.collect(), ledger.registry.iter().cloned().collect()).unwrap()
 }
 
 /// Checks that every reservation on a lane is inside its window and alone on its track.
-fn check_lane(ledger: &Ledger) {
+fn check_tracks(ledger: &Ledger) {
     let mut held = Vec::new();
     for reservation in ledger.registry.iter() {
         assert!(reservation.task().is_none_or(|task| task.windows[0].contains(reservation.interval)));

@@ -48,7 +48,7 @@ fn admit_loses_as_few_as_cover_and_as_any_choice() {
                 ledger = restarted(&ledger);
             }
         }
-        check_lane(&ledger);
+        check_tracks(&ledger);
         assert_eq!(ledger.registry.len(), offline);
         assert!(!is_small || offline == most_that_fit(tracks, &intervals));
     });
@@ -72,7 +72,7 @@ fn an_arrival_takes_the_lowest_free_track_whatever_has_been_released() {
                 release(&mut ledger, &leaver);
             }
         }
-        check_lane(&ledger);
+        check_tracks(&ledger);
     });
 }
 
