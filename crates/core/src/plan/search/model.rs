@@ -23,6 +23,8 @@ pub type ItemId = u32;
 pub type WayId = u32;
 /// Existing tasks, which may not be left out, have rank 0. Priorities follow from the highest down.
 pub type Rank = u32;
+/// How many resources each need takes, and its ways.
+pub type Needs = SmallVec<[(usize, Range<WayId>); 1]>;
 /// Where each item is.
 pub type Seating = Vec<Option<Seat>>;
 
@@ -38,8 +40,7 @@ pub struct Model {
 pub struct Item {
     pub job: JobId,
     pub rank: Rank,
-    /// How many resources each need takes, and its ways.
-    pub needs: SmallVec<[(usize, Range<WayId>); 1]>,
+    pub needs: Needs,
     /// Whether it takes one unit of one resource, and all its candidates have tracks.
     pub is_simple: bool,
 }
@@ -191,7 +192,7 @@ impl Model {
         terms: &Terms,
         sites: &mut BTreeMap<&'v ResourceName, (usize, &'v Timeline)>,
         budget: &mut Budget<'_>,
-    ) -> Result<SmallVec<[(usize, Range<WayId>); 1]>, Exhausted> {
+    ) -> Result<Needs, Exhausted> {
         let mut needs = SmallVec::new();
         for (need, need_terms) in (0..).zip(&terms.needs) {
             let (first_way, units) = (self.ways.len() as WayId, need_terms.units.level());

@@ -114,7 +114,7 @@ fn feasible_sets(ledger: &Ledger, held: &[Claim], tasks: &[Arc<Task>]) -> BTreeS
 #[test]
 fn small_plans_equal_exhaustive_search_and_their_proofs_hold() {
     let (mut beats_swap, mut proofs) = (0, 0);
-    for_seeds(150, |rng| {
+    for_seeds(300, |rng| {
         let ledger = busy_ledger(rng, 2);
         let plan = Plan { move_existing: rng.bool(), ..random_plan(rng, &ledger, 6) };
         let (movable, fixed): (Vec<_>, _) =
