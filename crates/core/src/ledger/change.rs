@@ -124,6 +124,14 @@ impl Event {
         self.after().or(self.before())
     }
 
+    /// Roughly how many bytes its records take.
+    pub fn weight(&self) -> usize {
+        match self {
+            Event::ResourcePut(resource) | Event::ResourceDeleted(resource) => resource.weight(),
+            _ => self.reservation().map_or(size_of::<Event>(), |reservation| reservation.weight()),
+        }
+    }
+
     /// Every resource that this event touches, perhaps more than once.
     pub fn resources(&self) -> impl Iterator<Item = &ResourceName> {
         let own = match self {

@@ -4,6 +4,8 @@ mod names;
 mod reservation;
 mod resource;
 mod task;
+pub mod validate;
+mod weight;
 
 pub use names::{Labels, ReservationId, ResourceName, Revision, Units, selects};
 pub use reservation::{Claim, Claims, Reservation, Slot, Track};

@@ -11,8 +11,11 @@ pub use reservations::{Reschedule, Reserve, expire, expiry, prune, replay};
 
 use crate::error::{Error, Result};
 use crate::ledger::{Decision, Draft, Events, View};
-use crate::model::{Claim, Reservation, ReservationId, Resource, ResourceName, Revision};
+use crate::model::{Claim, Reservation, ReservationId, Resource, ResourceName, Revision, validate};
 use crate::time::Time;
+
+/// Many small operations on one large reservation would otherwise make a change, and an answer, of any size.
+const MAX_BATCH_WEIGHT: usize = 256 << 20;
 
 /// A write that needs no search.
 #[derive(Clone, Debug)]
@@ -94,12 +97,15 @@ impl Answer {
 /// on a reservation, which is empty where there was nothing to release.
 pub fn batch(view: &dyn View, operations: &[Operation], now: Time) -> Result<Decision<Vec<Option<Arc<Reservation>>>>> {
     let mut draft = Draft::new(view);
-    let (mut events, mut answer) = (Events::new(), Vec::new());
+    let (mut events, mut answer, mut weight) = (Events::new(), Vec::new(), 0);
     for (index, operation) in operations.iter().enumerate() {
         let step = operation.decide(&draft, now).map_err(|error| Error::InBatch { index, error: Box::new(error) })?;
         if operation.id().is_some() {
-            let changed = step.events.first().and_then(|event| event.reservation());
-            answer.push(changed.or(step.answer.reservation()).cloned());
+            let reservation = step.events.first().and_then(|event| event.reservation()).or(step.answer.reservation());
+            weight += reservation.map_or(0, |reservation| reservation.weight());
+            let problem = format_args!("touch more than the limit of {} MiB of reservations", MAX_BATCH_WEIGHT >> 20);
+            validate::require(weight <= MAX_BATCH_WEIGHT, "operations", problem)?;
+            answer.push(reservation.cloned());
         }
         step.events.iter().for_each(|event| draft.apply(event));
         events.extend(step.events);

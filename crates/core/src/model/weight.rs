@@ -1,0 +1,43 @@
+//! Roughly how many bytes a record takes, in memory or encoded, for whatever must be bounded by size.
+
+use super::{Labels, Reservation, Resource, Task};
+
+const RECORD: usize = 96;
+const ENTRY: usize = 48;
+const INTERVAL: usize = 32;
+
+fn of_labels(labels: &Labels) -> usize {
+    labels.iter().map(|(key, value)| ENTRY + key.len() + value.len()).sum()
+}
+
+impl Reservation {
+    pub fn weight(&self) -> usize {
+        let claims: usize = self.claims.iter().map(|claim| ENTRY + claim.resource.as_str().len()).sum();
+        RECORD
+            + self.id.as_str().len()
+            + claims
+            + of_labels(self.labels())
+            + self.task().map_or(0, |task| task.weight())
+    }
+}
+
+impl Task {
+    pub fn weight(&self) -> usize {
+        let needs = self.needs.iter().map(|need| {
+            let names: usize = need.named().map(|name| ENTRY + name.as_str().len()).sum();
+            let windows: usize = need.options.iter().map(|option| option.windows.len()).sum();
+            RECORD + names + windows * INTERVAL + of_labels(&need.selector)
+        });
+        RECORD + self.windows.len() * INTERVAL + of_labels(&self.labels) + needs.sum::<usize>()
+    }
+}
+
+impl Resource {
+    pub fn weight(&self) -> usize {
+        let shifts = self.calendar.as_ref().map_or(0, |calendar| calendar.expanded.len() + calendar.closed_days.len());
+        RECORD
+            + self.name.as_str().len()
+            + of_labels(&self.labels)
+            + (self.up.len() + self.down.len() + shifts) * INTERVAL
+    }
+}

@@ -1,0 +1,98 @@
+//! A namespace as one stream of bytes, independent of the store and of the namespace's name.
+//!
+//! After the magic and the format version come the chunks of a snapshot, each after its length. Both numbers take
+//! four bytes, little-endian.
+
+use slotwise_core::ledger::Ledger;
+
+use crate::format::{SnapshotReader, snapshot_chunks};
+use crate::{Error, FORMAT_VERSION, Result};
+
+const MAGIC: &[u8; 16] = b"Slotwise backup\n";
+/// Far above the largest chunk that is ever written.
+const MAX_CHUNK_BYTES: usize = 64 << 20;
+
+/// The backup, in pieces to be joined.
+pub fn write(ledger: &Ledger) -> impl Iterator<Item = Vec<u8>> + '_ {
+    let chunks = snapshot_chunks("", ledger).map(|chunk| [&(chunk.len() as u32).to_le_bytes()[..], &chunk].concat());
+    std::iter::once([&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat()).chain(chunks)
+}
+
+/// Reads a backup that arrives cut at any points.
+#[derive(Default)]
+pub struct Reader {
+    unread: Vec<u8>,
+    /// Set once the magic has been seen.
+    snapshot: Option<SnapshotReader>,
+}
+
+impl Reader {
+    pub fn push(&mut self, bytes: &[u8]) -> Result<()> {
+        self.unread.extend_from_slice(bytes);
+        let mut rest = self.unread.as_slice();
+        if self.snapshot.is_none()
+            && let Some((magic, after)) = rest.split_first_chunk()
+            && let Some((version, after)) = after.split_first_chunk()
+        {
+            match u32::from_le_bytes(*version) {
+                version if magic != MAGIC || version == 0 => return Err(not_a_backup()),
+                version if version > FORMAT_VERSION => return Err(Error::NewerFormat(version)),
+                _ => (self.snapshot, rest) = (Some(SnapshotReader::default()), after),
+            }
+        }
+        while let Some(snapshot) = &mut self.snapshot
+            && let Some((length, after)) = rest.split_first_chunk()
+        {
+            let length = u32::from_le_bytes(*length) as usize;
+            if length > MAX_CHUNK_BYTES {
+                return Err(Error::damaged("a chunk has an impossible length"));
+            }
+            let Some((chunk, after)) = after.split_at_checked(length) else { break };
+            snapshot.push("", chunk)?;
+            rest = after;
+        }
+        self.unread.drain(..self.unread.len() - rest.len());
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<Ledger> {
+        let snapshot = self.snapshot.ok_or_else(not_a_backup)?;
+        if self.unread.is_empty() { snapshot.finish() } else { Err(Error::damaged("the backup is cut short")) }
+    }
+}
+
+fn not_a_backup() -> Error {
+    Error::damaged("it does not begin as a Slotwise backup does")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::conformance::{assert_equal, sample};
+
+    fn read(bytes: &[u8], piece: usize) -> Result<Ledger> {
+        let mut reader = Reader::default();
+        bytes.chunks(piece).try_for_each(|piece| reader.push(piece))?;
+        reader.finish()
+    }
+
+    #[test]
+    fn a_backup_reads_back_however_it_is_cut() {
+        let (ledger, _) = sample(5000);
+        let bytes = write(&ledger).collect::<Vec<_>>().concat();
+        for piece in [1, 7, 4096, bytes.len()] {
+            assert_equal(&read(&bytes, piece).unwrap(), &ledger);
+        }
+    }
+
+    #[test]
+    fn every_flipped_byte_and_every_cut_is_noticed() {
+        let bytes = write(&sample(3).0).collect::<Vec<_>>().concat();
+        for index in 0..bytes.len() {
+            let mut flipped = bytes.clone();
+            flipped[index] ^= 0x10;
+            assert!(read(&flipped, 64).is_err(), "flip at {index}");
+            assert!(read(&bytes[..index], 64).is_err(), "cut at {index}");
+        }
+    }
+}

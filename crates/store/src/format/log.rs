@@ -1,0 +1,71 @@
+//! Log records, and replaying them.
+
+use slotwise_core::ledger::{Change, Ending, Event, Events, Ledger, Update, View};
+use slotwise_core::model::Revision;
+
+use super::messages::{self as stored, Kind};
+use super::{Place, decode, encode};
+use crate::{Error, Record, Result};
+
+fn place(namespace: &str, first: Revision, last: Revision) -> Place<'_> {
+    Place { namespace, position: [first.0, last.0] }
+}
+
+impl Record {
+    /// Encodes consecutive changes, of which there must be at least one.
+    pub fn encode(namespace: &str, changes: &[impl AsRef<Change>]) -> Record {
+        let (first, last) = (changes[0].as_ref().revision, changes[changes.len() - 1].as_ref().revision);
+        let events = |change: &Change| stored::Change { events: change.events.iter().map(encode::event).collect() };
+        let record = stored::Record { changes: changes.iter().map(|change| events(change.as_ref())).collect() };
+        Record { first, last, bytes: place(namespace, first, last).seal(&record) }
+    }
+}
+
+/// Applies those of a record's changes that the ledger does not have yet, and hands each to `applied`.
+pub fn replay(namespace: &str, record: &Record, ledger: &mut Ledger, applied: &mut dyn FnMut(Change)) -> Result<()> {
+    let stored::Record { changes } = place(namespace, record.first, record.last).unseal(&record.bytes)?;
+    if record.first > ledger.revision.next() {
+        return Err(Error::damaged(format!("the changes after revision {} are missing", ledger.revision.0)));
+    }
+    for (revision, change) in (record.first.0..=record.last.0).map(Revision).zip(changes) {
+        if revision <= ledger.revision {
+            continue;
+        }
+        let mut events = Events::new();
+        for stored in change.events {
+            let event = event(stored, ledger)?;
+            ledger.apply(&event);
+            events.push(event);
+        }
+        ledger.revision = revision;
+        applied(Change { revision, events });
+    }
+    Ok(())
+}
+
+/// Fills in, from the ledger, the records that an event replaces.
+fn event(stored: stored::Event, ledger: &Ledger) -> Result<Event> {
+    let missing = |name: &str| Error::damaged(format!("it refers to {name:?}, which does not exist"));
+    let resource = |name: &str| ledger.catalog.get(name).cloned().ok_or_else(|| missing(name));
+    let existing = |id: &str| ledger.reservation(&id.into()).ok_or_else(|| missing(id));
+    let new = |stored| decode::reservation(stored, |name| Some(ledger.catalog.get(name)?.name.clone()));
+    let updated =
+        |how, after: stored::Reservation| Ok(Event::Updated { how, before: existing(&after.id)?, after: new(after)? });
+    let ended = |how, id: String| Ok(Event::Ended { how, reservation: existing(&id)? });
+    match stored.kind.ok_or_else(|| Error::damaged("an event is of no known kind"))? {
+        Kind::ResourcePut(stored) => Ok(Event::ResourcePut(decode::resource(*stored)?)),
+        Kind::ResourceDeleted(name) => Ok(Event::ResourceDeleted(resource(&name)?)),
+        Kind::Booked(stored) => Ok(Event::Booked(new(stored)?)),
+        Kind::Moved(after) => updated(Update::Moved, after),
+        Kind::Confirmed(after) => updated(Update::Confirmed, after),
+        Kind::Pinned(after) => updated(Update::Pinned, after),
+        Kind::Released(id) => ended(Ending::Released, id),
+        Kind::Expired(id) => ended(Ending::Expired, id),
+        Kind::Evicted(id) => ended(Ending::Evicted, id),
+        Kind::Pruned(id) => ended(Ending::Pruned, id),
+        Kind::Arrived(arrival) => Ok(Event::Arrived {
+            resource: resource(&arrival.resource)?.name.clone(),
+            start: decode::time(arrival.start)?,
+        }),
+    }
+}

@@ -1,0 +1,164 @@
+//! The embedded store: one SQLite database in a locked folder.
+
+mod folder;
+mod open;
+#[cfg(test)]
+mod tests;
+
+use std::path::Path;
+
+use parking_lot::FairMutex;
+use rusqlite::{Connection, ErrorCode, OptionalExtension, params};
+use slotwise_core::model::Revision;
+
+use crate::{Error, Lease, Piece, Record, Result, Store};
+use folder::FolderLock;
+
+/// How many bytes one step of a sweep deletes, unless a single row is larger.
+const SWEEP_BYTES: i64 = 1 << 20;
+/// Stands for the cost of deleting a row, whatever its size.
+const SWEEP_BYTES_A_ROW: i64 = 512;
+
+/// The mutex is fair, so that a snapshot's many small transactions take turns with appends.
+pub struct SqliteStore(FairMutex<Database>);
+
+struct Database {
+    connection: Connection,
+    serial: i64,
+    /// After a failed write the file's state is unknown, and a later sync could succeed without saving it.
+    failure: Option<Error>,
+    lock: FolderLock,
+}
+
+impl SqliteStore {
+    pub fn open(folder: &Path) -> Result<SqliteStore> {
+        let lock = FolderLock::take(folder)?;
+        let (connection, serial) = open::open(folder, lock.noted_serial())?;
+        Ok(SqliteStore(FairMutex::new(Database { connection, serial, failure: None, lock })))
+    }
+}
+
+impl Database {
+    /// Runs one transaction, which counts its appends and checkpoints in the serial that it is given.
+    fn write<T>(&mut self, write: impl FnOnce(&Connection, &mut i64) -> Result<T>) -> Result<T> {
+        self.failure.clone().map_or(Ok(()), Err)?;
+        let transaction = self.connection.transaction().map_err(Error::from);
+        let result = transaction.and_then(|transaction| {
+            let value = write(&transaction, &mut self.serial)?;
+            transaction.commit()?;
+            Ok(value)
+        });
+        match &result {
+            Ok(_) => self.lock.note_serial(self.serial),
+            Err(error) => self.failure = Some(error.clone()),
+        }
+        result
+    }
+}
+
+/// The generation and revision of a namespace's current snapshot.
+fn current_snapshot(connection: &Connection, namespace: &str) -> Result<Option<(i64, u64)>> {
+    let mut query = connection.prepare_cached("SELECT generation, revision FROM snapshots WHERE namespace = ?")?;
+    Ok(query.query_row([namespace], |row| Ok((row.get(0)?, row.get(1)?))).optional()?)
+}
+
+impl Store for SqliteStore {
+    fn namespaces(&self) -> Result<Vec<String>> {
+        let database = self.0.lock();
+        let sql = "SELECT namespace FROM log UNION SELECT namespace FROM snapshots ORDER BY 1";
+        Ok(database.connection.prepare(sql)?.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?)
+    }
+
+    /// The folder's lock keeps every other server out, so there is nobody to fence.
+    fn acquire(&self, namespace: &str) -> Result<Option<Lease>> {
+        Ok(Some(Lease::sole(namespace)))
+    }
+
+    fn read(&self, namespace: &str, visit: &mut dyn FnMut(Piece) -> Result<()>) -> Result<()> {
+        let connection = &self.0.lock().connection;
+        if let Some((generation, revision)) = current_snapshot(connection, namespace)? {
+            visit(Piece::Snapshot(Revision(revision)))?;
+            let sql = "SELECT chunk FROM chunks WHERE namespace = ? AND generation = ? ORDER BY position";
+            for chunk in connection.prepare_cached(sql)?.query_map(params![namespace, generation], |row| row.get(0))? {
+                visit(Piece::Chunk(chunk?))?;
+            }
+        }
+        let mut query =
+            connection.prepare_cached("SELECT first, last, record FROM log WHERE namespace = ? ORDER BY first")?;
+        let mut records = query.query_map([namespace], |row| {
+            Ok(Record { first: Revision(row.get(0)?), last: Revision(row.get(1)?), bytes: row.get(2)? })
+        })?;
+        records.try_for_each(|record| visit(Piece::Record(record?)))
+    }
+
+    fn append(&self, records: &[(Lease, Record)]) -> Result<Vec<bool>> {
+        self.0.lock().write(|connection, serial| {
+            let mut insert = connection.prepare_cached("INSERT INTO log VALUES (?, ?, ?, ?, ?)")?;
+            for (lease, record) in records {
+                *serial += 1;
+                insert.execute(params![*serial, &*lease.namespace, record.first.0, record.last.0, record.bytes])?;
+            }
+            Ok(vec![true; records.len()])
+        })
+    }
+
+    fn stage(&self, lease: &Lease, index: u32, chunk: &[u8]) -> Result<()> {
+        self.0.lock().write(|connection, _| {
+            let (generation, _) = current_snapshot(connection, &lease.namespace)?.unwrap_or_default();
+            let values = params![&*lease.namespace, generation + 1, index, chunk];
+            Ok(connection.execute("INSERT INTO chunks VALUES (?, ?, ?, ?)", values).map(drop)?)
+        })
+    }
+
+    fn checkpoint(&self, lease: &Lease, revision: Revision) -> Result<()> {
+        self.0.lock().write(|connection, serial| {
+            *serial += 1;
+            let sql = "INSERT INTO snapshots VALUES (?1, 1, ?2, ?3)
+                       ON CONFLICT DO UPDATE SET generation = generation + 1, revision = ?2, serial = ?3";
+            Ok(connection.execute(sql, params![&*lease.namespace, revision.0, *serial]).map(drop)?)
+        })
+    }
+
+    fn sweep(&self, lease: &Lease) -> Result<bool> {
+        self.0.lock().write(|connection, _| {
+            let (generation, revision) = current_snapshot(connection, &lease.namespace)?.unwrap_or_default();
+            let chunks = "DELETE FROM chunks WHERE rowid =
+                              (SELECT rowid FROM chunks WHERE namespace = ?1 AND generation != ?2 LIMIT 1)
+                          RETURNING length(chunk)";
+            let log = "DELETE FROM log WHERE serial =
+                           (SELECT serial FROM log WHERE namespace = ?1 ORDER BY first LIMIT 1) AND last <= ?2
+                       RETURNING length(record)";
+            let mut deleted = 0;
+            for (sql, current) in [(chunks, generation), (log, revision.cast_signed())] {
+                let mut delete_one = connection.prepare_cached(sql)?;
+                while deleted < SWEEP_BYTES
+                    && let Some(bytes) = delete_one
+                        .query_row(params![&*lease.namespace, current], |row| row.get::<_, i64>(0))
+                        .optional()?
+                {
+                    deleted += bytes + SWEEP_BYTES_A_ROW;
+                }
+            }
+            Ok(deleted >= SWEEP_BYTES)
+        })
+    }
+
+    fn close(&self) -> Result<()> {
+        let database = self.0.lock();
+        database.failure.clone().map_or(Ok(()), Err)?;
+        Ok(database.connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?)
+    }
+}
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Error {
+        match error.sqlite_error() {
+            // Without a code, it is a stored value of the wrong type or range.
+            None => Error::damaged(error),
+            Some(cause) if matches!(cause.code, ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => {
+                Error::damaged(error)
+            }
+            Some(cause) => Error::Failed(format!("{error} (SQLite code {})", cause.extended_code)),
+        }
+    }
+}
