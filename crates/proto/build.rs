@@ -9,7 +9,8 @@ use prost::Message;
 fn main() -> Result<(), Box<dyn Error>> {
     // `proto` is a link to the workspace's folder, which `cargo package` follows.
     println!("cargo:rerun-if-changed=proto");
-    let mut files = fs::read_dir("proto/slotwise/v1")?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
+    let mut files =
+        fs::read_dir("proto/slotwise/v1")?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
     files.sort();
     let descriptors = protox::compile(files, ["proto"])?;
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"), descriptors.encode_to_vec())?;

@@ -1,1 +1,14 @@
-//! x
+//! Starts the real `slotwise` binary for black-box tests and benchmarks, and builds small requests for it.
+#![allow(clippy::unwrap_used, reason = "a failure here is a failed test")]
+
+mod binary;
+mod certificates;
+mod postgres;
+mod requests;
+mod server;
+
+pub use binary::binary;
+pub use certificates::Certificates;
+pub use postgres::Postgres;
+pub use requests::*;
+pub use server::{Server, failed_start, free_port, http_get};

@@ -3,6 +3,8 @@
 //! Messages gain fields in later versions, so end every struct literal with `..Default::default()`, and every
 //! pattern with `..`.
 
+mod shortcuts;
+
 /// The package `slotwise.v1`.
 #[allow(clippy::all, reason = "generated")]
 pub mod v1 {

@@ -1,1 +1,22 @@
-//! x
+//! The Slotwise server: locks, commits, expiry and watch around the core, behind gRPC.
+//!
+//! This crate is a part of the `slotwise` binary and has no stable API. Programs use `slotwise-client`.
+#![doc(hidden)]
+
+mod access;
+mod cluster;
+mod config;
+pub mod demo;
+mod engine;
+mod fault;
+mod http;
+mod listen;
+mod observe;
+mod rpc;
+mod serve;
+mod wire;
+
+pub use access::Tokens;
+pub use config::{Config, Limits, Storage, Tls};
+pub use listen::Address;
+pub use serve::{Server, StartError};

@@ -1,0 +1,157 @@
+//! The connections, and single attempts at calls over them.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
+
+use futures_util::Stream;
+use hyper_util::rt::TokioIo;
+use prost::Message;
+use tokio::net::UnixStream;
+use tonic::client::Grpc;
+use tonic::codegen::http::uri::PathAndQuery;
+use tonic::metadata::{Ascii, MetadataValue};
+use tonic::transport::{Channel, Endpoint};
+use tonic::{Code, Request, Streaming};
+use tonic_prost::ProstCodec;
+
+use crate::{Builder, Error, Result, Tls};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+/// The pause between pings and the patience for each. With another node to turn to, a silent one is left sooner.
+const PINGS_ALONE: (Duration, Duration) = (Duration::from_secs(30), Duration::from_secs(20));
+const PINGS_IN_CLUSTER: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(2));
+
+pub struct Transport {
+    channels: Vec<Channel>,
+    /// Counts the moves from one address to the next.
+    turn: AtomicUsize,
+    authorization: Option<MetadataValue<Ascii>>,
+    pub timeout: Option<Duration>,
+    pub retry_for: Duration,
+}
+
+/// One of the addresses, as chosen for one attempt.
+#[derive(Clone, Copy)]
+pub struct Turn(usize);
+
+struct Target {
+    endpoint: Endpoint,
+    socket: Option<PathBuf>,
+}
+
+fn invalid(message: String) -> Error {
+    Error::new(Code::InvalidArgument, message)
+}
+
+impl Target {
+    fn new(address: &str, settings: &Builder) -> Result<Target> {
+        let socket = address.strip_prefix("unix://").or(address.strip_prefix("unix:")).map(PathBuf::from);
+        let tls = settings.tls.clone().or_else(|| address.starts_with("https://").then(Tls::default));
+        let host =
+            if socket.is_some() { "localhost" } else { address.split_once("://").map_or(address, |(_, host)| host) };
+        let uri = format!("{}://{host}", if tls.is_some() { "https" } else { "http" });
+        let (pause, patience) = if settings.addresses.len() > 1 { PINGS_IN_CLUSTER } else { PINGS_ALONE };
+        let endpoint =
+            Endpoint::from_shared(uri).map_err(|_| invalid(format!("{address:?} is not HOST:PORT or unix:PATH")))?;
+        let mut endpoint =
+            endpoint.connect_timeout(CONNECT_TIMEOUT).http2_keep_alive_interval(pause).keep_alive_timeout(patience);
+        if let Some(tls) = tls {
+            let unusable = |error: tonic::transport::Error| {
+                invalid(format!("cannot set up TLS: {}", std::error::Error::source(&error).unwrap_or(&error)))
+            };
+            endpoint = endpoint.tls_config(tls.into_config()).map_err(unusable)?;
+        }
+        Ok(Target { endpoint, socket })
+    }
+
+    async fn open(&self, is_lazy: bool) -> Result<Channel, tonic::transport::Error> {
+        let Some(path) = self.socket.clone() else {
+            return if is_lazy { Ok(self.endpoint.connect_lazy()) } else { self.endpoint.connect().await };
+        };
+        let connector = tower::service_fn(move |_| {
+            let path = path.clone();
+            async move { UnixStream::connect(path).await.map(TokioIo::new) }
+        });
+        if is_lazy {
+            Ok(self.endpoint.connect_with_connector_lazy(connector))
+        } else {
+            self.endpoint.connect_with_connector(connector).await
+        }
+    }
+}
+
+impl Transport {
+    pub async fn connect(settings: &Builder) -> Result<Transport> {
+        let bearer =
+            |token| format!("Bearer {token}").parse().map_err(|_| invalid("the token must be printable ASCII".into()));
+        let mut authorization: Option<MetadataValue<Ascii>> = settings.token.as_ref().map(bearer).transpose()?;
+        authorization.iter_mut().for_each(|value| value.set_sensitive(true));
+
+        let (mut channels, mut first_alive, mut failures) = (Vec::new(), None, Vec::new());
+        for (index, address) in settings.addresses.iter().enumerate() {
+            let target = Target::new(address, settings)?;
+            let channel = match target.open(first_alive.is_some()).await {
+                Ok(channel) => {
+                    first_alive.get_or_insert(index);
+                    Ok(channel)
+                }
+                Err(error) => {
+                    failures.push(format!("{address}: {}", Error::transport(&error)));
+                    target.open(true).await
+                }
+            };
+            channels.push(channel.map_err(|error| Error::transport(&error))?);
+        }
+        let turn = first_alive.ok_or_else(|| match failures.is_empty() {
+            true => invalid("no address was given".into()),
+            false => Error::new(Code::Unavailable, failures.join("; ")),
+        })?;
+        Ok(Transport {
+            channels,
+            turn: turn.into(),
+            authorization,
+            timeout: settings.timeout,
+            retry_for: settings.retry_for,
+        })
+    }
+
+    pub fn turn(&self) -> Turn {
+        Turn(self.turn.load(Relaxed))
+    }
+
+    /// Moves on to the next address, unless another call has already done so.
+    pub fn move_on(&self, from: Turn) {
+        self.turn.compare_exchange(from.0, from.0.wrapping_add(1), Relaxed, Relaxed).ok();
+    }
+
+    async fn prepare<T>(&self, message: T) -> Result<(Grpc<Channel>, Request<T>)> {
+        let channel = self.channels[self.turn().0 % self.channels.len()].clone();
+        // Batch, Cover and LowerBound can answer with more than the usual 4 MiB.
+        let mut grpc = Grpc::new(channel).max_decoding_message_size(usize::MAX);
+        grpc.ready().await.map_err(|error| Error::transport(&error).untouched(true))?;
+        let mut request = Request::new(message);
+        self.authorization.clone().map(|value| request.metadata_mut().insert("authorization", value));
+        Ok((grpc, request))
+    }
+
+    pub async fn unary<Q: Message + 'static, A: Message + Default + 'static>(
+        &self,
+        path: &'static str,
+        message: Q,
+    ) -> Result<A> {
+        let (mut grpc, mut request) = self.prepare(message).await?;
+        self.timeout.inspect(|timeout| request.set_timeout(*timeout));
+        Ok(grpc.unary(request, PathAndQuery::from_static(path), ProstCodec::default()).await?.into_inner())
+    }
+
+    /// Opens a call that streams either way or both.
+    pub async fn stream<Q: Message + 'static, A: Message + Default + 'static>(
+        &self,
+        path: &'static str,
+        messages: impl Stream<Item = Q> + Send + 'static,
+    ) -> Result<Streaming<A>> {
+        let (mut grpc, request) = self.prepare(messages).await?;
+        Ok(grpc.streaming(request, PathAndQuery::from_static(path), ProstCodec::default()).await?.into_inner())
+    }
+}

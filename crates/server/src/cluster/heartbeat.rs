@@ -1,0 +1,109 @@
+//! Keeping this node's leases, and its fair share of the namespaces.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use slotwise_store::Error;
+use slotwise_store::postgres::Member;
+
+use super::{Cluster, preferred};
+use crate::engine::{Tenure, blocking};
+use crate::fault::{Fault, Result};
+
+const BEATS_A_LEASE: u32 = 10;
+
+impl Cluster {
+    /// Joins, and keeps the membership and the balance up until [`Cluster::leave`].
+    pub async fn join(self: &Arc<Self>) -> Result<()> {
+        let cluster = self.clone();
+        blocking(move || Ok(cluster.store.join(&cluster.address).and_then(|()| cluster.renew())?)).await?;
+        // Two loops, so that loading a large namespace never delays a renewal.
+        for work in [Cluster::beat, Cluster::balance] {
+            let cluster = self.clone();
+            tokio::spawn(async move {
+                let pause = cluster.lease_time / BEATS_A_LEASE;
+                while cluster.left.run_until_cancelled(tokio::time::sleep(pause)).await.is_some() {
+                    let cluster = cluster.clone();
+                    if let Err(error) = blocking(move || work(&cluster)).await {
+                        tracing::debug!(%error, "a round of cluster upkeep failed");
+                    }
+                }
+            });
+        }
+        Ok(())
+    }
+
+    /// Lets the writes under way finish, and frees all namespaces for the other nodes at once. It blocks.
+    pub fn leave(&self) {
+        self.left.cancel();
+        let _turns: Vec<_> = self.turns.iter().map(|turn| turn.blocking_lock()).collect();
+        self.engine.all().iter().for_each(|namespace| self.engine.retire(namespace, Fault::shutting_down()));
+        if let Err(error) = self.store.leave().or_else(|_| self.store.leave()) {
+            tracing::warn!(%error, "could not hand over; the other nodes take over when the lease runs out");
+        }
+    }
+
+    fn beat(&self) -> Result<()> {
+        let renewed = self.renew();
+        let Err(error) = renewed else { return Ok(()) };
+        if error == Error::Fenced {
+            *self.tenure.write() = Arc::new(Tenure::new());
+        }
+        let Err(lapse) = self.check_live() else { return Err(error.into()) };
+        for namespace in self.engine.all() {
+            tracing::warn!(namespace = namespace.name(), %error, "lost the lease");
+            self.engine.evict(&namespace, Fault::store_failed(&error));
+        }
+        if error != Error::Fenced || self.left.is_cancelled() {
+            return Err(lapse);
+        }
+        tracing::warn!("the other nodes removed this one; joining again");
+        Ok(self.store.join(&self.address).and_then(|()| self.renew())?)
+    }
+
+    fn renew(&self) -> slotwise_store::Result<()> {
+        // The database counts the lease from a later moment than this, and the tenth allows for a slower clock here.
+        let sure_until = Instant::now() + self.lease_time * 9 / 10;
+        // Only a node known before the list is read can be missed from it.
+        let peers: Vec<_> = self.peers.lock().values().cloned().collect();
+        let members = self.store.renew()?;
+        self.tenure.read().extend_to(sure_until);
+        for peer in peers.iter().filter(|peer| !members.contains(&peer.member)) {
+            peer.gone.cancel();
+            self.peers.lock().remove(&peer.member.id);
+        }
+        let mut known = self.members.lock();
+        if *known != members {
+            tracing::info!(nodes = ?Vec::from_iter(members.iter().map(|member| &member.address)), "the cluster changed");
+            *known = members;
+        }
+        Ok(())
+    }
+
+    /// Takes the vacant namespaces that fall to this node, and gives away those that fall to another.
+    fn balance(&self) -> Result<()> {
+        self.check_live()?;
+        let members = self.members.lock().clone();
+        for (name, is_own) in self.store.vacant_or_own()? {
+            let _turn = self.turn(&name).blocking_lock();
+            self.engine.check_serving()?;
+            let heir = preferred(&members, &name).filter(|member| member.id != self.store.node_id());
+            let outcome = match (self.serving(&name), heir) {
+                (Some(_), Some(heir)) => self.give(&name, heir),
+                (None, _) if is_own || heir.is_none() => self.take(&name).map(drop),
+                _ => Ok(()),
+            };
+            if let Err(error) = outcome {
+                tracing::warn!(namespace = name, %error, "could not take or hand over a namespace");
+            }
+        }
+        Ok(())
+    }
+
+    fn give(&self, name: &str, heir: &Member) -> Result<()> {
+        let Some(namespace) = self.serving(name) else { return Ok(()) };
+        self.engine.retire(&namespace, Fault::failover(name));
+        tracing::info!(namespace = name, to = heir.address, "handing over");
+        Ok(self.store.hand_over(&namespace.feed.lease, heir)?)
+    }
+}

@@ -1,0 +1,63 @@
+//! Ends holds on time, as logged changes.
+
+use std::sync::{Arc, Weak};
+use std::time::{Duration, SystemTime};
+
+use slotwise_core::ledger::Decision;
+use slotwise_core::rules;
+use slotwise_core::time::Time;
+
+use super::feed::Feed;
+use super::journal::{Journal, Ticket};
+use super::{Namespace, Scope};
+use crate::fault::Result;
+
+/// Timers do not follow a wall clock that is set, so a long wait is cut into pieces.
+const LONGEST_SLEEP: Duration = Duration::from_secs(1);
+const HOLDS_A_REVISION: usize = 1000;
+
+pub fn now() -> Time {
+    let since_epoch = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+    Time(i64::try_from(since_epoch.as_micros()).unwrap_or(i64::MAX)).min(Time::MAX)
+}
+
+/// Expires the holds that are due, and says when the next one is.
+pub async fn expire_due(namespace: &Namespace, journal: Option<&Arc<Journal>>) -> Result<Option<Time>> {
+    loop {
+        let now = now();
+        let (due, next) = {
+            let registry = namespace.snapshot(&Scope::default())?.registry;
+            let due = registry.holds().take_while(|hold| hold.expires_at() <= Some(now)).take(HOLDS_A_REVISION);
+            (
+                Vec::from_iter(due.map(|hold| hold.id.clone())),
+                registry.holds().next().and_then(|hold| hold.expires_at()),
+            )
+        };
+        if due.is_empty() {
+            return Ok(next);
+        }
+        let seen = namespace.transact(
+            &Scope { ids: due.iter().collect(), ..Scope::default() },
+            Some(&Ticket::free(journal)),
+            |view| Ok(Decision { events: rules::expire(view, &due, now), answer: () }),
+        );
+        namespace.settle(seen).await?;
+    }
+}
+
+/// Runs until the namespace ends. It holds the namespace only while it works, so that an unused one can be dropped.
+pub async fn run(namespace: Weak<Namespace>, feed: Arc<Feed>, journal: Option<Arc<Journal>>) {
+    let mut next: Option<Time> = None;
+    loop {
+        let wait = next.map(|next| Duration::from_micros((next - now()).0.max(0).cast_unsigned()).min(LONGEST_SLEEP));
+        tokio::select! {
+            () = feed.ended.cancelled() => return,
+            () = feed.holds_changed.notified() => {}
+            () = tokio::time::sleep(wait.unwrap_or_default()), if wait.is_some() => {}
+        }
+        let Some(namespace) = namespace.upgrade() else { return };
+        // After a lapse of the lease that the node survives, the holds are still ours to expire.
+        next =
+            expire_due(&namespace, journal.as_ref()).await.unwrap_or(Some(now() + slotwise_core::time::Span::SECOND));
+    }
+}

@@ -1,0 +1,98 @@
+//! The HTTP side: probes, metrics and the timeline page.
+
+mod connections;
+mod page;
+
+use axum::Router;
+use axum::extract::{FromRequestParts, State};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+pub use connections::{serve, tls_acceptor};
+use http::request::Parts;
+use http::{StatusCode, header};
+use metrics_exporter_prometheus::PrometheusHandle;
+use slotwise_proto::v1::ErrorReason;
+use tonic::Code;
+
+use crate::access::{Grant, Tokens};
+use crate::fault::{Fault, Result};
+use crate::rpc::{Api, Caller};
+
+#[derive(Clone)]
+pub struct Site {
+    pub api: Api,
+    pub tokens: Option<Tokens>,
+    pub needs_client_certificate: bool,
+    /// Set where only being on this machine protects the data.
+    pub is_local_only: bool,
+    pub metrics: Option<&'static PrometheusHandle>,
+}
+
+/// Whether a request's connection showed a valid client certificate.
+#[derive(Clone, Copy)]
+struct Certified(bool);
+
+pub fn router(site: Site) -> Router {
+    let probes = Router::new().route("/live", get(live)).route("/ready", get(ready)).route("/metrics", get(metrics));
+    probes.merge(page::routes()).with_state(site)
+}
+
+/// Fails only when a restart could help.
+async fn live(State(site): State<Site>) -> Response {
+    probe(site.api.engine.store_failure().is_none())
+}
+
+async fn ready(State(site): State<Site>) -> Response {
+    probe(site.api.check_ready().is_ok())
+}
+
+/// Anyone may ask, so it gives no reason.
+fn probe(passes: bool) -> Response {
+    if passes { (StatusCode::OK, "ok\n") } else { (StatusCode::SERVICE_UNAVAILABLE, "unavailable\n") }.into_response()
+}
+
+async fn metrics(State(site): State<Site>, _: Caller) -> Response {
+    let text = site.metrics.map(PrometheusHandle::render).unwrap_or_default();
+    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text).into_response()
+}
+
+/// A route that takes a `Caller` is guarded as the gRPC calls are.
+impl FromRequestParts<Site> for Caller {
+    type Rejection = Fault;
+
+    async fn from_request_parts(parts: &mut Parts, site: &Site) -> Result<Caller> {
+        if site.needs_client_certificate && !matches!(parts.extensions.get(), Some(Certified(true))) {
+            return Err(Fault::new(ErrorReason::BadToken, "this server needs a client certificate"));
+        }
+        if site.is_local_only && !names_this_machine(parts) {
+            return Err(Fault::new(ErrorReason::AccessDenied, "use localhost or an IP address to reach this server"));
+        }
+        let grant = site.tokens.as_ref().map_or(Ok(Grant::default()), |tokens| tokens.authenticate(&parts.headers))?;
+        Ok(Caller::of_http(grant, parts.headers.clone()))
+    }
+}
+
+/// A web page elsewhere could otherwise point its own host name at loopback and read the data.
+fn names_this_machine(parts: &Parts) -> bool {
+    let authority =
+        parts.headers.get(header::HOST).and_then(|host| http::uri::Authority::try_from(host.as_bytes()).ok());
+    authority.is_none_or(|authority| {
+        let host = authority.host().trim_matches(['[', ']']);
+        host.eq_ignore_ascii_case("localhost") || host.parse::<std::net::IpAddr>().is_ok()
+    })
+}
+
+impl IntoResponse for Fault {
+    fn into_response(self) -> Response {
+        let status = match self.code() {
+            Code::Unauthenticated => StatusCode::UNAUTHORIZED,
+            Code::PermissionDenied => StatusCode::FORBIDDEN,
+            Code::NotFound => StatusCode::NOT_FOUND,
+            Code::InvalidArgument | Code::OutOfRange => StatusCode::BAD_REQUEST,
+            Code::ResourceExhausted => StatusCode::TOO_MANY_REQUESTS,
+            _ => StatusCode::SERVICE_UNAVAILABLE,
+        };
+        let challenge = (status == StatusCode::UNAUTHORIZED).then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
+        (status, challenge, [(header::X_CONTENT_TYPE_OPTIONS, "nosniff")], format!("{self}\n")).into_response()
+    }
+}

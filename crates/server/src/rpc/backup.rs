@@ -1,0 +1,124 @@
+//! Copying whole namespaces: Backup, Restore and Fork.
+
+use std::sync::Arc;
+
+use futures_util::{Stream, StreamExt, TryStreamExt, stream};
+use slotwise_core::error::Error;
+use slotwise_core::ledger::{Catalog, Ledger};
+use slotwise_core::model::{Revision, validate};
+use slotwise_proto::v1::{self as pb, ErrorReason};
+use slotwise_store::backup;
+use tokio::sync::mpsc;
+use tokio::task::block_in_place;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::Streaming;
+
+use super::dispatch::Routed;
+use super::namespace::not_found;
+use super::{Answers, Api, Call, Caller, Route};
+use crate::access::Access;
+use crate::engine::{Namespace, Seen, blocking};
+use crate::fault::{Fault, Result};
+use crate::wire::parse;
+
+const FORK_PATH: &str = "/slotwise.v1.NamespaceService/Fork";
+const MESSAGE_BYTES: usize = 1 << 20;
+
+/// All of a namespace that exists, at a durable revision.
+async fn durable_cut(namespace: &Namespace) -> Result<Ledger> {
+    let ledger = block_in_place(|| namespace.cut())?;
+    let revision = ledger.revision;
+    let result = if ledger.catalog.is_empty() { Err(not_found(namespace.name())) } else { Ok(ledger) };
+    Ok(namespace.settle(Seen { revision, result }).await?.0)
+}
+
+pub async fn backup(call: Call, _: pb::BackupRequest) -> Result<Answers<pb::BackupResponse>> {
+    let ledger = durable_cut(&call.namespace).await?;
+    let (sender, receiver) = mpsc::channel(2);
+    // An async task, so that a caller who stops reading ties up no thread.
+    tokio::spawn(async move {
+        let mut pieces = backup::write(&ledger);
+        while let Some(piece) = block_in_place(|| pieces.next()) {
+            for chunk in piece.chunks(MESSAGE_BYTES) {
+                if sender.send(Ok(pb::BackupResponse { chunk: chunk.to_vec() })).await.is_err() {
+                    return;
+                }
+            }
+        }
+    });
+    Ok(ReceiverStream::new(receiver).boxed())
+}
+
+pub async fn restore(
+    api: &Api,
+    caller: &Caller,
+    mut requests: Streaming<pb::RestoreRequest>,
+) -> Result<pb::RestoreResponse> {
+    let _slot = api.engine.stream_slot()?;
+    let first = parse::required("chunk", requests.message().await?)?;
+    let name = parse::namespace(&first.namespace)?.to_owned();
+    let requests = stream::iter([Ok(first)]).chain(requests);
+    let target = match api.route(caller, &name, pb::RestoreRequest::ACCESS).await? {
+        Route::Local(target) => target,
+        // If the caller's stream breaks, the other node sees a backup that is cut short, and refuses it.
+        Route::Remote(peer) => {
+            let forwarded = requests.scan((), |(), request| std::future::ready(request.ok()));
+            return peer
+                .ask(caller, pb::RestoreRequest::PATH, forwarded)
+                .await
+                .inspect_err(|f| api.doubt_route(&name, f));
+        }
+    };
+    let chunks = requests.map(|request| {
+        let pb::RestoreRequest { namespace, chunk } = request?;
+        validate::require(namespace.is_empty() || namespace == name, "namespace", "must not change within one call")?;
+        Ok(chunk)
+    });
+    let ledger = read_backup(chunks).await?;
+    Ok(pb::RestoreResponse { revision: fill(api, &target, ledger).await?.0 })
+}
+
+/// Runs on the target's node. If the source is there too the copy shares its trees, and otherwise it comes as a backup.
+pub async fn fork(api: &Api, caller: &Caller, request: pb::ForkRequest) -> Result<pb::ForkResponse> {
+    validate::name("target", &request.target)?;
+    let (source, target) = (parse::namespace(&request.namespace)?.to_owned(), request.target.clone());
+    caller.grant.check(&source, Access::Read)?;
+    let target = match api.route(caller, &target, Access::Write).await? {
+        Route::Local(target) => target,
+        Route::Remote(peer) => {
+            return peer
+                .ask(caller, FORK_PATH, stream::iter([request]))
+                .await
+                .inspect_err(|f| api.doubt_route(&target, f));
+        }
+    };
+    // The source is a question of its own, which may take one hop even though the Fork has.
+    let caller = &caller.as_original();
+    let ledger = match api.route(caller, &source, Access::Read).await? {
+        Route::Local(source) => durable_cut(&source).await?,
+        Route::Remote(peer) => {
+            let request = stream::iter([pb::BackupRequest { namespace: source.clone() }]);
+            let answers = peer
+                .call(caller, pb::BackupRequest::PATH, request)
+                .await
+                .inspect_err(|f| api.doubt_route(&source, f))?;
+            read_backup(answers.map_ok(|answer: pb::BackupResponse| answer.chunk)).await?
+        }
+    };
+    Ok(pb::ForkResponse { revision: fill(api, &target, ledger).await?.0 })
+}
+
+async fn read_backup(chunks: impl Stream<Item = Result<Vec<u8>>>) -> Result<Ledger> {
+    let invalid = |error: slotwise_store::Error| Fault::from(Error::invalid("chunk", error.to_string()));
+    let (mut chunks, mut reader) = (std::pin::pin!(chunks), backup::Reader::default());
+    while let Some(chunk) = chunks.try_next().await? {
+        block_in_place(|| reader.push(&chunk)).map_err(invalid)?;
+    }
+    blocking(move || reader.finish().map_err(invalid)).await
+}
+
+async fn fill(api: &Api, target: &Arc<Namespace>, ledger: Ledger) -> Result<Revision> {
+    let taken =
+        Fault::new(ErrorReason::NamespaceNotEmpty, format!("namespace {:?} already has resources", target.name()));
+    api.engine.replace(target, ledger, |catalog: &Catalog| if catalog.is_empty() { Ok(()) } else { Err(taken) }).await
+}

@@ -1,0 +1,25 @@
+//! The gRPC services. `services` lists every call; each other module answers some of them on this node.
+
+mod allocator;
+mod availability;
+mod backup;
+mod bound;
+mod call;
+mod cover;
+mod dispatch;
+mod insert;
+pub mod listing;
+mod namespace;
+mod pipeline;
+mod plan;
+mod profile;
+mod services;
+pub mod watch;
+pub mod write;
+
+pub use call::{Call, Caller};
+pub use dispatch::{Api, Route};
+pub use services::routes;
+
+/// The messages of a streaming answer.
+pub type Answers<T> = futures_util::stream::BoxStream<'static, crate::fault::Result<T>>;

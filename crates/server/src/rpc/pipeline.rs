@@ -1,0 +1,169 @@
+//! The Pipeline call. One task applies messages as they come, while the answer stream waits for their syncs.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+use futures_util::{FutureExt, StreamExt};
+use prost::Message;
+use slotwise_core::model::{Revision, validate};
+use slotwise_proto::v1::{self as pb, PipelineRequest, PipelineResponse};
+use tokio::sync::{Mutex, Semaphore, mpsc};
+use tokio_stream::wrappers::ReceiverStream;
+use tokio_util::sync::CancellationToken;
+use tonic::{Code, Streaming};
+use tracing::Instrument;
+
+use super::dispatch::{Routed, Streamed, guarded};
+use super::write::{LONG_REQUEST_BYTES, has_calendar, perform};
+use super::{Answers, Api, Caller, Route};
+use crate::cluster::Peer;
+use crate::engine::{Namespace, Seen, in_place};
+use crate::fault::{Fault, Result};
+use crate::wire::operation::Parser;
+use crate::wire::parse;
+
+/// How far a stream may run ahead of what its caller has read, in messages and in bytes of answers.
+const MESSAGES_AHEAD: usize = 256;
+const BYTES_AHEAD: u32 = 4 << 20;
+/// The namespaces that one stream may use.
+const MAX_TARGETS: usize = 1024;
+
+type Pending = BoxFuture<'static, Result<PipelineResponse>>;
+
+/// Where a namespace's messages go. That stays the same for the life of the stream, which ends if the namespace moves:
+/// otherwise a later message could be applied after an earlier one was lost.
+enum Target {
+    Local(Arc<Namespace>),
+    Remote {
+        requests: mpsc::Sender<PipelineRequest>,
+        answers: Arc<Mutex<Answers<PipelineResponse>>>,
+        gone: CancellationToken,
+    },
+}
+
+struct Pipeline {
+    api: Api,
+    caller: Caller,
+    targets: HashMap<String, Target>,
+    ahead: Arc<Semaphore>,
+}
+
+pub fn open(api: &Api, caller: Caller, requests: Streaming<PipelineRequest>) -> Result<Streamed<PipelineResponse>> {
+    api.check_ready()?;
+    let slot = api.engine.stream_slot()?;
+    let (sender, receiver) = mpsc::channel(MESSAGES_AHEAD);
+    let answers = guarded(ReceiverStream::new(receiver).then(|pending: Pending| pending).boxed(), &caller, slot);
+    let pipeline = Pipeline {
+        api: api.clone(),
+        caller,
+        targets: HashMap::new(),
+        ahead: Arc::new(Semaphore::new(BYTES_AHEAD as usize)),
+    };
+    let run = async move {
+        let fault = tokio::select! {
+            () = sender.closed() => return,
+            ended = pipeline.run(requests, &sender) => match ended {
+                Ok(()) => return,
+                Err(fault) => fault,
+            },
+        };
+        // Earlier messages may have been applied, whatever became of the last.
+        sender.send(async { Err(fault.touched()) }.boxed()).await.ok();
+    };
+    tokio::spawn(run.in_current_span());
+    Ok(answers)
+}
+
+impl Pipeline {
+    async fn run(mut self, mut requests: Streaming<PipelineRequest>, answers: &mpsc::Sender<Pending>) -> Result<()> {
+        let stopping = self.api.engine.stopping.clone();
+        while let Some(request) =
+            stopping.run_until_cancelled(requests.message()).await.ok_or_else(Fault::shutting_down)??
+        {
+            validate::at_most("operations", request.operations.len(), self.api.engine.limits.batch)?;
+            let count = request.operations.len();
+            let (pending, bytes) = match self.accept(request).await {
+                Err(fault) if fault.code() != Code::Unavailable => {
+                    let response = PipelineResponse { outcomes: vec![fault.into_outcome(); count] };
+                    let bytes = response.encoded_len();
+                    (async { Ok(response) }.boxed(), bytes)
+                }
+                accepted => accepted?,
+            };
+            let room = self.ahead.clone().acquire_many_owned(bytes.min(BYTES_AHEAD as usize) as u32).await;
+            if answers.send(pending.inspect(|_| drop(room)).boxed()).await.is_err() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Applies or forwards a message, and returns its answer to come with the bytes that it holds meanwhile.
+    async fn accept(&mut self, request: PipelineRequest) -> Result<(Pending, usize)> {
+        let name = parse::namespace(&request.namespace)?;
+        if !self.targets.contains_key(name) {
+            if self.targets.len() == MAX_TARGETS {
+                return Err(Fault::overloaded("namespaces in one pipeline", "1,024"));
+            }
+            let target = match self.api.route(&self.caller, name, PipelineRequest::ACCESS).await? {
+                Route::Local(namespace) => Target::Local(namespace),
+                Route::Remote(peer) => {
+                    self.connect(&peer).await.inspect_err(|fault| self.api.doubt_route(name, fault))?
+                }
+            };
+            self.targets.insert(name.to_owned(), target);
+        }
+        match &self.targets[name] {
+            Target::Local(namespace) => self.apply(namespace.clone(), request).await,
+            Target::Remote { requests, answers, gone } => {
+                let (api, name, answers) = (self.api.clone(), name.to_owned(), answers.clone());
+                // If the other node has gone, its answers say why.
+                gone.run_until_cancelled(requests.send(request)).await;
+                let answer = async move {
+                    let answer = answers.lock().await.next().await.unwrap_or_else(|| Err(Fault::failover(&name)));
+                    answer.inspect_err(|fault| api.doubt_route(&name, fault))
+                };
+                Ok((answer.boxed(), 0))
+            }
+        }
+    }
+
+    async fn connect(&self, peer: &Peer) -> Result<Target> {
+        let (requests, receiver) = mpsc::channel(1);
+        let answers = peer.call(&self.caller, PipelineRequest::PATH, ReceiverStream::new(receiver)).await?;
+        Ok(Target::Remote { requests, answers: Arc::new(Mutex::new(answers)), gone: peer.gone.clone() })
+    }
+
+    async fn apply(&self, namespace: Arc<Namespace>, request: PipelineRequest) -> Result<(Pending, usize)> {
+        let (engine, bytes) = (&self.api.engine, request.encoded_len());
+        let ticket = engine.wait_for_ticket(request.operations.len(), bytes).await?;
+        let is_long = bytes > LONG_REQUEST_BYTES || request.operations.iter().any(|o| has_calendar(o.kind.as_ref()));
+        let (mut latest, mut answer_bytes) = (Revision(0), 0);
+        let mut parser = Parser::new(namespace.name());
+        let mut apply_one = |operation: pb::Operation| {
+            let result = if answer_bytes > engine.limits.message_bytes {
+                Err(Fault::overloaded("bytes in one answer", "--max-message-bytes"))
+            } else {
+                parser.parse(operation.kind).map_err(Fault::from).and_then(|write| {
+                    let seen = perform(&namespace, &write, Some(&ticket));
+                    latest = latest.max(seen.revision);
+                    seen.result
+                })
+            };
+            let outcome = match result {
+                Err(fault) if fault.code() == Code::Unavailable => return Err(fault),
+                result => result.unwrap_or_else(Fault::into_outcome),
+            };
+            answer_bytes += outcome.encoded_len();
+            Ok(outcome)
+        };
+        let mut outcomes = Vec::with_capacity(request.operations.len());
+        in_place(is_long, || {
+            request.operations.into_iter().try_for_each(|o| apply_one(o).map(|outcome| outcomes.push(outcome)))
+        })?;
+        drop(ticket);
+        let seen = Seen { revision: latest, result: Ok(PipelineResponse { outcomes }) };
+        Ok((async move { Ok(namespace.settle(seen).await?.0) }.boxed(), answer_bytes))
+    }
+}

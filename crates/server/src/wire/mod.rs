@@ -1,0 +1,7 @@
+//! The one place where wire messages and core types meet.
+
+mod calendar;
+pub mod operation;
+pub mod page;
+pub mod parse;
+pub mod render;

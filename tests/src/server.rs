@@ -1,0 +1,165 @@
+//! A `slotwise serve` process on loopback.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::path::{Path, PathBuf};
+use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
+use std::time::Duration;
+
+use rustix::process::{Pid, Signal, kill_process};
+use slotwise_client::Client;
+use tempfile::TempDir;
+
+use crate::binary;
+
+/// Killed when dropped. If the test is failing, its log is printed.
+pub struct Server {
+    pub address: String,
+    /// Set if it was started with `--http` or `--demo`.
+    pub http: Option<String>,
+    /// What it prints after its addresses.
+    pub stdout: BufReader<ChildStdout>,
+    process: Child,
+    flags: Vec<String>,
+    folder: TempDir,
+}
+
+impl Server {
+    /// Starts on a free port with a data folder of its own, unless the flags say otherwise.
+    pub fn start(flags: &[&str]) -> Server {
+        let (folder, flags) = (tempfile::tempdir().unwrap(), Vec::from_iter(flags.iter().map(ToString::to_string)));
+        let (process, stdout) = spawn(folder.path(), &flags, "127.0.0.1:0");
+        let mut server = Server { address: String::new(), http: None, stdout, process, flags, folder };
+        server.await_ready();
+        server
+    }
+
+    pub fn in_memory() -> Server {
+        Server::start(&["--memory"])
+    }
+
+    /// Kills it if it still runs, and starts it again on the same data and address.
+    pub fn restart(&mut self) {
+        self.kill();
+        (self.process, self.stdout) = spawn(self.folder.path(), &self.flags, &self.address);
+        self.await_ready();
+    }
+
+    fn await_ready(&mut self) {
+        self.address = self.read_after("listening on ");
+        if self.flags.iter().any(|flag| flag == "--http" || flag == "--demo") {
+            self.http = self.read_after("timeline on ").split('/').nth(2).map(String::from);
+        }
+    }
+
+    fn read_after(&mut self, prefix: &str) -> String {
+        let mut line = String::new();
+        self.stdout.read_line(&mut line).unwrap();
+        line.trim_end()
+            .strip_prefix(prefix)
+            .unwrap_or_else(|| panic!("the server did not start: {}", self.log()))
+            .into()
+    }
+
+    /// A client with the default settings, so it retries across a restart.
+    pub async fn client(&self) -> Client {
+        Client::connect(&self.address).await.unwrap()
+    }
+
+    /// A client that sends each call once.
+    pub async fn impatient_client(&self) -> Client {
+        Client::builder([&self.address]).retry_for(Duration::ZERO).connect().await.unwrap()
+    }
+
+    /// For the generated stubs.
+    pub async fn channel(&self) -> tonic::transport::Channel {
+        tonic::transport::Endpoint::from_shared(format!("http://{}", self.address)).unwrap().connect().await.unwrap()
+    }
+
+    /// The default data folder.
+    pub fn data(&self) -> PathBuf {
+        self.folder.path().join("slotwise-data")
+    }
+
+    /// All that it has logged, over all its runs.
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.folder.path().join("log")).unwrap()
+    }
+
+    pub fn pid(&self) -> Pid {
+        Pid::from_child(&self.process)
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill_process(self.pid(), signal).unwrap();
+    }
+
+    /// `kill -9`.
+    pub fn kill(&mut self) {
+        self.process.kill().unwrap();
+        self.process.wait().unwrap();
+    }
+
+    /// Sends SIGTERM and waits.
+    pub fn terminate(&mut self) -> ExitStatus {
+        self.signal(Signal::TERM);
+        self.process.wait().unwrap()
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.kill();
+        if std::thread::panicking() {
+            let log = self.log();
+            let skipped = log.lines().count().saturating_sub(40);
+            eprintln!(
+                "--- the log of {} ends:\n{}",
+                self.address,
+                Vec::from_iter(log.lines().skip(skipped)).join("\n")
+            );
+        }
+    }
+}
+
+fn command(folder: &Path, flags: &[impl AsRef<str>], listen: &str) -> Command {
+    let mut command = Command::new(binary());
+    command.current_dir(folder).env_clear().env("SLOTWISE_LISTEN", listen).stdin(Stdio::null()).stdout(Stdio::piped());
+    command.arg("serve").args(flags.iter().map(AsRef::as_ref));
+    command
+}
+
+fn spawn(folder: &Path, flags: &[String], listen: &str) -> (Child, BufReader<ChildStdout>) {
+    let log = File::options().create(true).append(true).open(folder.join("log")).unwrap();
+    let mut process = command(folder, flags, listen).stderr(log).spawn().unwrap();
+    let stdout = BufReader::new(process.stdout.take().unwrap());
+    (process, stdout)
+}
+
+/// Starts a server that must refuse to, and returns what it wrote to standard error.
+pub fn failed_start(flags: &[&str]) -> String {
+    let folder = tempfile::tempdir().unwrap();
+    let (mut process, mut stdout) =
+        spawn(folder.path(), &Vec::from_iter(flags.iter().map(ToString::to_string)), "127.0.0.1:0");
+    let has_started = stdout.read_line(&mut String::new()).unwrap() > 0;
+    if has_started {
+        process.kill().unwrap();
+    }
+    assert!(!process.wait().unwrap().success() && !has_started, "the server started");
+    fs::read_to_string(folder.path().join("log")).unwrap()
+}
+
+pub fn free_port() -> u16 {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+}
+
+/// The status and body of a plain HTTP request. Each header is a whole line.
+pub fn http_get(address: &str, path: &str, headers: &[&str]) -> (u16, String) {
+    let mut socket = TcpStream::connect(address).unwrap();
+    let headers: String = headers.iter().flat_map(|header| [header, "\r\n"]).collect();
+    write!(socket, "GET {path} HTTP/1.0\r\n{headers}\r\n").unwrap();
+    let mut response = String::new();
+    socket.read_to_string(&mut response).unwrap();
+    (response[9..12].parse().unwrap(), response.split_once("\r\n\r\n").unwrap().1.into())
+}
