@@ -1,0 +1,92 @@
+//! Expands recurring shifts into up-time.
+
+mod clock;
+mod days;
+mod rule;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeSet;
+
+use jiff::civil::Date;
+use jiff::tz::TimeZone;
+use slotwise_core::budget::{Budget, Exhausted};
+use slotwise_core::error::{Error, Result};
+use slotwise_core::model::validate::{MAX_INTERVALS, require};
+use slotwise_core::model::{Calendar, Shift};
+use slotwise_core::time::{Interval, merged};
+use slotwise_proto::v1 as pb;
+
+use super::parse;
+use clock::Hours;
+use rule::Rule;
+
+/// A shift that takes place is kept in memory, so it costs more than the look at its day.
+const STEPS_A_SHIFT: u64 = 4;
+
+/// Checks and expands a calendar. All calendars of one message share `budget`, spending a step for each day and rule
+/// that they look at, and a few for each shift that they find. Invalid fields are named from within the calendar.
+pub fn expand(given: pb::Calendar, budget: &mut Budget<'_>) -> Result<Calendar> {
+    let pb::Calendar { time_zone, first_day, last_day, shifts, closed_days } = given;
+    let mut expansion = Expansion {
+        zone: clock::zone("time_zone", &time_zone)?,
+        first: clock::day("first_day", &first_day)?,
+        last: clock::day("last_day", &last_day)?,
+        closed: parse::list("closed_days", closed_days.iter().collect(), |day| clock::day("", day))?,
+        found: Vec::new(),
+    };
+    require(expansion.first <= expansion.last, "last_day", "must not be before first_day")?;
+    let shifts = parse::list("shifts", shifts, |pb::Shift { rrule, start, end }| {
+        expansion.add(&Rule::parse(&rrule)?, Hours::parse(&start, &end)?, budget)?;
+        Ok(Shift { rrule, start, end })
+    })?;
+    Ok(Calendar { time_zone, first_day, last_day, shifts, closed_days, expanded: merged(expansion.found) })
+}
+
+struct Expansion {
+    zone: TimeZone,
+    first: Date,
+    last: Date,
+    closed: BTreeSet<Date>,
+    found: Vec<Interval>,
+}
+
+impl Expansion {
+    fn add(&mut self, rule: &Rule, hours: Hours, budget: &mut Budget<'_>) -> Result<()> {
+        let last = rule.until.map_or(self.last, |until| self.last.min(until.last_day(hours, &self.zone)));
+        // A closed day uses up a rule's COUNT, as an excluded date does in iCalendar.
+        let mut left = rule.count.unwrap_or(u32::MAX) as usize;
+        for period in rule.periods(self.first, last) {
+            budget.spend(period.length as u64).map_err(too_much_work)?;
+            for day in rule.days_in(period, self.first).filter(|day| (self.first..=last).contains(day)).take(left) {
+                left -= 1;
+                if !self.closed.contains(&day) {
+                    budget.spend(STEPS_A_SHIFT).map_err(too_much_work)?;
+                    self.found.extend(hours.on(day, &self.zone));
+                }
+            }
+            let problem = format_args!("takes the calendar past its limit of {MAX_INTERVALS} shifts: use fewer days");
+            require(self.found.len() <= MAX_INTERVALS, "rrule", problem)?;
+            if left == 0 {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn too_much_work(cause: Exhausted) -> Error {
+    let problem = "takes the calendars of this request past their limit of work: use fewer days, or several requests";
+    if cause == Exhausted::Steps { Error::invalid("rrule", problem) } else { cause.into() }
+}
+
+/// The start of some faulty input, quoted and escaped for a message.
+fn quoted(text: &str) -> String {
+    let start = &text[..text.floor_char_boundary(40)];
+    format!("{start:?}{}", if start.len() < text.len() { "..." } else { "" })
+}
+
+/// A number of exactly `width` digits.
+fn digits<T: std::str::FromStr>(text: &str, width: usize) -> Option<T> {
+    text.parse().ok().filter(|_| text.len() == width && text.bytes().all(|byte| byte.is_ascii_digit()))
+}
