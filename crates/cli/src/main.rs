@@ -1,35 +1,62 @@
 //! The `slotwise` command: the server, and a client for it.
+#![allow(dead_code, unused_imports, reason = "the commands that use the rest follow")]
 
+mod commands;
+mod connection;
+mod failure;
+mod files;
+mod output;
 mod serve;
+mod time;
+mod typed;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+
+use crate::commands::ClientCommand;
+use crate::connection::Connection;
+use crate::output::Output;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// A scheduling service that books resources without ever double-booking
 #[derive(Parser)]
-#[command(name = "slotwise", version)]
+#[command(name = "slotwise", version, max_term_width = 120)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten, next_help_heading = "Output")]
+    output: Output,
+    #[command(flatten, next_help_heading = "Connection")]
+    connection: Connection,
 }
 
 #[derive(Subcommand)]
 enum Command {
     Serve(Box<serve::Serve>),
+    #[command(flatten)]
+    Client(Box<ClientCommand>),
+}
+
+/// `serve` by itself, so that it neither takes the client's flags nor trips over their variables.
+#[derive(Parser)]
+#[command(name = "slotwise")]
+enum ServerCli {
+    Serve(Box<serve::Serve>),
 }
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    let Command::Serve(serve) = Cli::parse().command;
-    match serve.run().await {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error:#}");
-            ExitCode::FAILURE
-        }
+    if std::env::args_os().nth(1).is_some_and(|word| word == "serve") {
+        let ServerCli::Serve(serve) = ServerCli::parse();
+        return failure::conclude(serve.run().await, &Output::default());
     }
+    let Cli { command, output, connection } = Cli::parse();
+    let result = match command {
+        Command::Serve(serve) => serve.run().await,
+        Command::Client(command) => command.run(&connection, &output).await,
+    };
+    failure::conclude(result, &output)
 }

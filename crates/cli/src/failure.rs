@@ -1,0 +1,93 @@
+//! How a command that went wrong ends: a sentence, and an exit code that tells the kinds apart.
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use anyhow::{Error, Result};
+use serde_json::json;
+use slotwise_client::Code;
+
+use crate::output::{Output, json, printable};
+
+/// What shells report for a program whose reader has left.
+const BROKEN_PIPE: u8 = 141;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    Failed = 1,
+    /// Also what clap exits with.
+    Invalid = 2,
+    Refused = 3,
+    NotFound = 4,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+struct Failure {
+    exit: Exit,
+    message: String,
+    answer: Option<slotwise_client::Error>,
+}
+
+impl Exit {
+    pub fn because(self, message: impl ToString) -> Error {
+        Failure { exit: self, message: message.to_string(), answer: None }.into()
+    }
+
+    fn of(answer: &slotwise_client::Error) -> Exit {
+        match answer.code() {
+            Code::InvalidArgument => Exit::Invalid,
+            Code::FailedPrecondition | Code::AlreadyExists | Code::Aborted => Exit::Refused,
+            Code::NotFound => Exit::NotFound,
+            _ => Exit::Failed,
+        }
+    }
+}
+
+pub fn invalid(message: impl ToString) -> Error {
+    Exit::Invalid.because(message)
+}
+
+/// The server's answer in other words.
+pub fn reworded(answer: slotwise_client::Error, message: String) -> Error {
+    Failure { exit: Exit::of(&answer), message, answer: Some(answer) }.into()
+}
+
+pub fn conclude(result: Result<()>, out: &Output) -> ExitCode {
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+        return BROKEN_PIPE.into();
+    }
+    let own = error.downcast_ref::<Failure>();
+    let answer = own.and_then(|own| own.answer.as_ref()).or(error.downcast_ref());
+    let exit = own.map(|own| own.exit).or(answer.map(Exit::of)).unwrap_or(Exit::Failed);
+    let mut message = format!("{error:#}");
+    if let Some(answer) = answer {
+        message = out.zone.localize(&message);
+        message.extend(advice(answer).map(|advice| format!("\n{advice}")));
+    }
+
+    let heading = if exit == Exit::Refused { "refused" } else { "error" };
+    let lines = Vec::from_iter(message.lines().map(printable));
+    // There is nowhere left to report a failure to report.
+    writeln!(io::stderr(), "{heading}: {}", lines.join("\n")).ok();
+    if out.json {
+        let details = json!({
+            "message": message,
+            "reason": answer.and_then(|answer| answer.reason()).map(|reason| reason.as_str_name()),
+            "refusal": answer.and_then(|answer| json::value(answer.refusal()?).ok()),
+        });
+        json::print_value(&json!({ "error": details })).ok();
+    }
+    ExitCode::from(exit as u8)
+}
+
+fn advice(answer: &slotwise_client::Error) -> Option<&'static str> {
+    match answer.code() {
+        Code::Unauthenticated => Some("Give a token with --token-file or SLOTWISE_TOKEN."),
+        Code::Unavailable if answer.message().starts_with("the connection broke") => {
+            Some("If the server uses TLS, it needs --ca-cert or an https:// address, and perhaps --client-cert.")
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,7 @@
+//! The files that commands read and write.
+
+mod destination;
+mod text;
+
+pub use destination::Destination;
+pub use text::{open, read_text, unreadable};

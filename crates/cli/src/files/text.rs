@@ -1,0 +1,74 @@
+//! From a file's bytes to its text, whatever saved it.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use anyhow::Result;
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::failure::invalid;
+use crate::output::note;
+
+const MAX_BYTES: usize = 256 << 20;
+/// How .xlsx and .ods files begin, and how .xls files do.
+const WORKBOOK_MARKS: [&[u8]; 2] = [b"PK\x03\x04", b"\xd0\xcf\x11\xe0"];
+
+/// `-` is standard input.
+pub fn open(path: &Path) -> Result<Box<dyn Read + Send>> {
+    if path == "-" {
+        return Ok(Box::new(io::stdin()));
+    }
+    Ok(Box::new(File::open(path).map_err(|error| unreadable(path, error))?))
+}
+
+pub fn unreadable(path: &Path, cause: impl std::fmt::Display) -> anyhow::Error {
+    invalid(format!("cannot read {}: {cause}", path.display()))
+}
+
+pub fn read_text(path: &Path, encoding: Option<&'static Encoding>) -> Result<String> {
+    let mut bytes = Vec::new();
+    open(path)?.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(|error| unreadable(path, error))?;
+    if bytes.len() > MAX_BYTES {
+        return Err(unreadable(path, format!("it is larger than the limit of {} MiB", MAX_BYTES >> 20)));
+    }
+    if WORKBOOK_MARKS.iter().any(|mark| bytes.starts_with(mark)) {
+        return Err(unreadable(path, "it is a workbook or an archive; save the sheet as CSV"));
+    }
+    let (encoding, body) = match Encoding::for_bom(&bytes) {
+        Some((marked, length)) => (marked, &bytes[length..]),
+        None => (encoding.unwrap_or_else(|| detect(path, &bytes)), &bytes[..]),
+    };
+    let (text, is_damaged) = encoding.decode_without_bom_handling(body);
+    if is_damaged {
+        let line = 1 + text.chars().take_while(|c| *c != char::REPLACEMENT_CHARACTER).filter(|c| *c == '\n').count();
+        let advice = "save the file as UTF-8, or name its encoding with --encoding";
+        return Err(unreadable(path, format!("line {line} is not valid {}; {advice}", encoding.name())));
+    }
+    Ok(without_code_fence(&text).into())
+}
+
+fn detect(path: &Path, bytes: &[u8]) -> &'static Encoding {
+    match bytes {
+        [1..=255, 0, _, 0, ..] => UTF_16LE,
+        [0, 1..=255, 0, ..] => UTF_16BE,
+        _ if looks_western(bytes) => {
+            note(format!("{} is not UTF-8 and was read as Windows-1252; --encoding names another", path.display()));
+            WINDOWS_1252
+        }
+        _ => UTF_8,
+    }
+}
+
+/// Windows-1252 has its accents here and there. Other scripts come in runs, and damaged UTF-8 has sound parts.
+fn looks_western(bytes: &[u8]) -> bool {
+    !bytes.is_ascii()
+        && bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii())
+        && !bytes.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()))
+}
+
+/// Text that was copied from a chat or a README often brings its fence along.
+fn without_code_fence(text: &str) -> &str {
+    let inside = || Some(text.trim().strip_prefix("```")?.strip_suffix("```")?.trim_start_matches(char::is_alphabetic));
+    inside().unwrap_or(text)
+}
