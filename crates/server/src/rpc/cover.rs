@@ -2,15 +2,32 @@
 
 use std::time::Instant;
 
+use slotwise_core::allocate;
+use slotwise_core::model::validate;
 use slotwise_proto::v1 as pb;
 
 use crate::engine::Engine;
 use crate::fault::Result;
+use crate::wire::parse;
 
-pub async fn cover(
-    _engine: &Engine,
-    _deadline: Option<Instant>,
-    _request: pb::CoverRequest,
-) -> Result<pb::CoverResponse> {
-    Err(tonic::Status::unimplemented("Cover").into())
+/// So few intervals take well under a millisecond, which is not worth a thread.
+const FEW_INTERVALS: usize = 1000;
+const LEFT_OUT: i32 = -1;
+
+pub async fn cover(engine: &Engine, deadline: Option<Instant>, request: pb::CoverRequest) -> Result<pb::CoverResponse> {
+    parse::units("tracks", Some(request.tracks))?;
+    validate::at_most("intervals", request.intervals.len(), engine.limits.jobs)?;
+    if request.intervals.len() <= FEW_INTERVALS {
+        return answer(request);
+    }
+    engine.search(deadline, move |_| answer(request)).await
+}
+
+fn answer(request: pb::CoverRequest) -> Result<pb::CoverResponse> {
+    let chosen = allocate::cover(request.tracks, &parse::intervals("intervals", request.intervals)?);
+    // No more tracks are used than there are intervals, so the casts are exact.
+    Ok(pb::CoverResponse {
+        covered: chosen.iter().flatten().count() as u32,
+        tracks: chosen.iter().map(|track| track.map_or(LEFT_OUT, |track| track.index() as i32)).collect(),
+    })
 }
