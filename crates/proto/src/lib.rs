@@ -3,6 +3,7 @@
 //! Messages gain fields in later versions, so end every struct literal with `..Default::default()`, and every
 //! pattern with `..`.
 
+mod codec;
 mod shortcuts;
 
 /// The package `slotwise.v1`.

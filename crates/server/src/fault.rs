@@ -153,7 +153,14 @@ impl From<Exhausted> for Fault {
 
 impl From<Status> for Fault {
     fn from(status: Status) -> Fault {
-        Fault::Relayed(status)
+        // Without details, these two come from the decoding of a request.
+        match (status.code(), status.details().is_empty()) {
+            (Code::InvalidArgument, true) => Error::invalid("request", status.message()).into(),
+            (Code::OutOfRange, true) => {
+                Error::invalid("request", "is larger than the limit (--max-message-bytes)").into()
+            }
+            _ => Fault::Relayed(status),
+        }
     }
 }
 

@@ -14,6 +14,7 @@ use tower::Service;
 use tracing::Instrument;
 
 use crate::access::Tokens;
+use crate::fault::Fault;
 
 const HEALTH_SERVICE: &str = "/grpc.health.v1.Health/";
 
@@ -89,7 +90,7 @@ where
         });
         let observed = async move {
             let response = match answer {
-                Ok(answer) => answer.await?,
+                Ok(answer) => explained(answer.await?),
                 Err(fault) => Status::from(fault).into_http(),
             };
             // A call that fails before its first message has its status in the headers.
@@ -105,6 +106,16 @@ where
             Ok(response)
         };
         Box::pin(observed.instrument(span))
+    }
+}
+
+/// Words a failure to decode a request, which no handler sees, as the handlers word theirs.
+fn explained(response: Response<Body>) -> Response<Body> {
+    let is_bare =
+        response.headers().contains_key("grpc-status") && !response.headers().contains_key("grpc-status-details-bin");
+    match is_bare.then(|| Status::from_header_map(response.headers())).flatten().map(Fault::from) {
+        Some(fault @ Fault::Own(_)) => Status::from(fault).into_http(),
+        _ => response,
     }
 }
 
