@@ -95,9 +95,8 @@ impl Client {
             };
             in_doubt |= repeat != Repeat::Harmless && error.leaves_doubt();
             if error.code() != Code::Unavailable {
-                // An answer about the request itself also tells what became of the earlier attempts.
-                let is_settled = !error.leaves_doubt() && error.code() != Code::ResourceExhausted;
-                return Err(error.in_doubt(in_doubt && !is_settled));
+                // Even a refusal settles nothing: an earlier attempt may still be on its way through a paused node.
+                return Err(error.in_doubt(in_doubt));
             }
             self.transport.move_on(turn);
             let waited = first_failure.get_or_insert_with(Instant::now).elapsed();

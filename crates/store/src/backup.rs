@@ -11,6 +11,8 @@ use crate::{Error, FORMAT_VERSION, Result};
 const MAGIC: &[u8; 16] = b"Slotwise backup\n";
 /// Far above the largest chunk that is ever written.
 const MAX_CHUNK_BYTES: usize = 64 << 20;
+/// Leaves room to count on from any restored revision within a signed 64-bit column.
+const MAX_REVISION: u64 = 1 << 62;
 
 /// The backup, in pieces to be joined.
 pub fn write(ledger: &Ledger) -> impl Iterator<Item = Vec<u8>> + '_ {
@@ -57,7 +59,11 @@ impl Reader {
 
     pub fn finish(self) -> Result<Ledger> {
         let snapshot = self.snapshot.ok_or_else(not_a_backup)?;
-        if self.unread.is_empty() { snapshot.finish() } else { Err(Error::damaged("the backup is cut short")) }
+        if !self.unread.is_empty() {
+            return Err(Error::damaged("the backup is cut short"));
+        }
+        let ledger = snapshot.finish()?;
+        if ledger.revision.0 > MAX_REVISION { Err(Error::damaged("its revision is out of range")) } else { Ok(ledger) }
     }
 }
 

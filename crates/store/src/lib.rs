@@ -79,8 +79,9 @@ pub trait Store: Send + Sync {
     /// be more. Small steps keep appends from waiting.
     fn sweep(&self, lease: &Lease) -> Result<bool>;
 
-    /// Tidies up after the last write.
-    fn close(&self) -> Result<()> {
+    /// Makes sure that all that can be read is durable, even what a crashed process wrote and never synced. It comes
+    /// after loading, and after the last write.
+    fn flush(&self) -> Result<()> {
         Ok(())
     }
 }

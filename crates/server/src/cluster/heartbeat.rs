@@ -1,13 +1,12 @@
 //! Keeping this node's leases, and its fair share of the namespaces.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use slotwise_store::Error;
 use slotwise_store::postgres::Member;
 
 use super::{Cluster, preferred};
-use crate::engine::{Tenure, blocking};
+use crate::engine::{Deadline, blocking};
 use crate::fault::{Fault, Result};
 
 const BEATS_A_LEASE: u32 = 10;
@@ -47,7 +46,7 @@ impl Cluster {
         let renewed = self.renew();
         let Err(error) = renewed else { return Ok(()) };
         if error == Error::Fenced {
-            *self.tenure.write() = Arc::new(Tenure::new());
+            *self.tenure.write() = Arc::default();
         }
         let Err(lapse) = self.check_live() else { return Err(error.into()) };
         for namespace in self.engine.all() {
@@ -63,7 +62,7 @@ impl Cluster {
 
     fn renew(&self) -> slotwise_store::Result<()> {
         // The database counts the lease from a later moment than this, and the tenth allows for a slower clock here.
-        let sure_until = Instant::now() + self.lease_time * 9 / 10;
+        let sure_until = Deadline::after(self.lease_time * 9 / 10);
         // Only a node known before the list is read can be missed from it.
         let peers: Vec<_> = self.peers.lock().values().cloned().collect();
         let members = self.store.renew()?;

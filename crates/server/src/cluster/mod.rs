@@ -54,7 +54,7 @@ impl Cluster {
             address,
             lease_time,
             tls,
-            tenure: RwLock::new(Arc::new(Tenure::new())),
+            tenure: RwLock::default(),
             members: Mutex::default(),
             peers: Mutex::default(),
             owners: Mutex::default(),
@@ -99,7 +99,9 @@ impl Cluster {
     }
 
     fn serving(&self, name: &str) -> Option<Arc<Namespace>> {
-        self.engine.get(name).filter(|namespace| namespace.feed.check_open().is_ok())
+        // One that was still loading when this node lost its place was not evicted with the others.
+        let is_current = |namespace: &Arc<Namespace>| namespace.is_held_under(&self.tenure.read());
+        self.engine.get(name).filter(|namespace| namespace.feed.check_open().is_ok() && is_current(namespace))
     }
 
     fn known_route(&self, name: &str, is_forwarded: bool) -> Option<Route> {
@@ -134,6 +136,7 @@ impl Cluster {
     fn take(&self, name: &str) -> Result<Arc<Namespace>> {
         self.engine.check_serving()?;
         self.engine.check_room_for_namespace(|lease| drop(self.store.forget(&lease)))?;
+        self.engine.get(name).inspect(|stale| self.engine.evict(stale, Fault::failover(name)));
         // Read before the lease is taken: if the node joins anew in between, this one has lapsed for good.
         let tenure = self.tenure.read().clone();
         let lease = self.store.acquire(name)?.ok_or_else(|| Fault::failover(name))?;

@@ -72,7 +72,7 @@ impl Ticket {
 impl Drop for Ticket {
     fn drop(&mut self) {
         if let Some(journal) = &self.journal {
-            journal.wake.notify_one();
+            journal.wake();
         }
     }
 }
@@ -104,6 +104,10 @@ impl Journal {
     pub async fn ticket(self: &Arc<Self>, operations: usize, bytes: usize) -> Result<Ticket> {
         let ticket = tokio::time::timeout(PATIENCE, self.wait_for_ticket(operations, bytes)).await;
         ticket.map_err(|_| Fault::overloaded("writes waiting for the store", "--max-queue-bytes"))?
+    }
+
+    pub fn wake(&self) {
+        self.wake.notify_one();
     }
 
     pub fn failure(&self) -> Option<&Fault> {

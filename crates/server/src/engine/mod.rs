@@ -25,7 +25,7 @@ pub use search::{Drift, Found, Stop};
 use slotwise_core::ledger::{Catalog, Ledger};
 use slotwise_core::model::Revision;
 use slotwise_store::{Lease, Loaded, Store};
-pub use tenure::Tenure;
+pub use tenure::{Deadline, Tenure};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 
@@ -87,6 +87,7 @@ impl Engine {
         let Some(Journal { store, .. }) = self.journal.as_deref() else { return Ok(()) };
         let read = |name: &String| self.read(&**store, store.acquire(name)?.ok_or(slotwise_store::Error::InUse)?);
         let loaded = store.namespaces()?.iter().map(read).collect::<Result<Vec<_>>>()?;
+        store.flush()?;
         loaded.into_iter().try_for_each(|(feed, ledger)| self.serve(feed, ledger, None).map(drop))
     }
 
@@ -282,6 +283,6 @@ impl Engine {
     /// Halts, and closes the store. It blocks.
     pub fn close(&self) -> slotwise_store::Result<()> {
         self.halt();
-        self.journal.as_ref().map_or(Ok(()), |journal| journal.store.close())
+        self.journal.as_ref().map_or(Ok(()), |journal| journal.store.flush())
     }
 }

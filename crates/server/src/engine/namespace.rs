@@ -83,6 +83,10 @@ impl Namespace {
         lock(&self.head).revision
     }
 
+    pub fn is_held_under(&self, tenure: &Arc<Tenure>) -> bool {
+        self.tenure.as_ref().is_some_and(|own| Arc::ptr_eq(own, tenure))
+    }
+
     pub fn is_empty(&self) -> bool {
         self.shards.is_empty()
     }

@@ -45,6 +45,8 @@ pub fn replace(
     let mut gate = namespace.enter_alone();
     namespace.feed.check_open()?;
     let current = namespace.revision();
+    // A pipeline that now waits at the gate may have queued changes without waking the writer yet.
+    journal.inspect(|journal| journal.wake());
     Handle::current().block_on(namespace.feed.reach(current))?;
     allowed(gate.catalog())?;
     let revision = current.max(ledger.revision).next();

@@ -1,25 +1,30 @@
 //! How long a node of a cluster is sure that its namespaces are its own.
 
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
-pub struct Tenure {
-    origin: Instant,
-    nanos: AtomicU64,
+use parking_lot::RwLock;
+
+/// It does not hold until it is extended.
+#[derive(Default)]
+pub struct Tenure(RwLock<Option<Deadline>>);
+
+/// A moment by two clocks, which has passed once either says so. The monotonic one stands still while a machine is
+/// suspended, and the wall clock can be set back.
+#[derive(Clone, Copy)]
+pub struct Deadline(Instant, SystemTime);
+
+impl Deadline {
+    pub fn after(wait: Duration) -> Deadline {
+        Deadline(Instant::now() + wait, SystemTime::now() + wait)
+    }
 }
 
 impl Tenure {
-    /// One that does not hold until it is extended.
-    pub fn new() -> Tenure {
-        Tenure { origin: Instant::now(), nanos: AtomicU64::new(0) }
-    }
-
     pub fn holds(&self) -> bool {
-        self.origin.elapsed() < Duration::from_nanos(self.nanos.load(SeqCst))
+        self.0.read().is_some_and(|Deadline(monotonic, wall)| Instant::now() < monotonic && SystemTime::now() < wall)
     }
 
-    pub fn extend_to(&self, until: Instant) {
-        self.nanos
-            .store(u64::try_from(until.saturating_duration_since(self.origin).as_nanos()).unwrap_or(u64::MAX), SeqCst);
+    pub fn extend_to(&self, deadline: Deadline) {
+        *self.0.write() = Some(deadline);
     }
 }

@@ -12,8 +12,6 @@ use crate::{Error, Result};
 
 /// Small enough that an append never waits long behind the writing of one chunk.
 const CHUNK_WEIGHT: usize = 512 << 10;
-/// Leaves room to count on from any restored revision within a signed 64-bit column.
-const MAX_REVISION: u64 = 1 << 62;
 
 fn place(namespace: &str, index: u64) -> Place<'_> {
     Place { namespace, position: [0, index] }
@@ -82,7 +80,7 @@ impl SnapshotReader {
         let revision = Revision(header.ok_or_else(|| Error::damaged("the snapshot is incomplete"))?.revision);
         let resources = self.resources.iter().map(|(resource, _)| resource.version);
         let mut versions = resources.chain(self.reservations.iter().map(|reservation| reservation.version));
-        if revision.0 > MAX_REVISION || versions.any(|version| version > revision || version == Revision(0)) {
+        if versions.any(|version| version > revision || version == Revision(0)) {
             return Err(Error::damaged("the snapshot has a revision that is out of range"));
         }
         Ok(Ledger::assemble(revision, self.resources, self.reservations)?)

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::PostgresStore;
+use super::{PostgresStore, Session};
 use crate::{Error, Lease, Result};
 
 /// One run of one server. A node that loses its place joins again under a new id.
@@ -20,6 +20,7 @@ impl PostgresStore {
 
     /// Enters as a new node that holds nothing.
     pub fn join(&self, address: &str) -> Result<()> {
+        [&self.log, &self.bulk, &self.directory].into_iter().for_each(Session::reset);
         let sql = "INSERT INTO slotwise.nodes (address, expires_at)
                    VALUES ($1, clock_timestamp() + make_interval(secs => $2)) RETURNING id";
         let rows = self.heartbeat.query(sql, &[&address, &self.lease_time.as_secs_f64()])?;

@@ -16,7 +16,8 @@ pub fn migrate(session: &Session) -> Result<()> {
     });
     let steps: String = steps.collect();
     session.execute_script(&format!(
-        "SELECT pg_advisory_xact_lock({ADVISORY_LOCK});
+        "SET LOCAL client_min_messages = warning;
+         SELECT pg_advisory_xact_lock({ADVISORY_LOCK});
          DO $migrate$ BEGIN
              IF NOT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'slotwise') THEN CREATE SCHEMA slotwise; END IF;
              CREATE TABLE IF NOT EXISTS slotwise.format AS SELECT 0 AS version;

@@ -17,7 +17,7 @@ use tokio_postgres::Row;
 
 use crate::{Error, Lease, Piece, Record, Result, Store};
 
-/// For statements that carry data, which may be large.
+/// For loading and for snapshots, whose pages may be large.
 const DATA_TIMEOUT: Duration = Duration::from_secs(10);
 const SETTLE_PAUSE: Duration = Duration::from_millis(50);
 
@@ -35,7 +35,7 @@ impl PostgresStore {
     /// Connects and migrates. The node must [`join`](Self::join) before it can acquire anything.
     pub fn open(target: &Target, lease_time: Duration) -> Result<PostgresStore> {
         let store = PostgresStore {
-            log: Session::new(target, DATA_TIMEOUT),
+            log: Session::new(target, lease_time),
             bulk: Session::new(target, DATA_TIMEOUT),
             directory: Session::new(target, lease_time),
             heartbeat: Session::new(target, lease_time),
@@ -57,7 +57,7 @@ impl PostgresStore {
         let (names, epochs, firsts) = keys(records);
         let lasts: Vec<_> = records.iter().map(|(_, record)| record.last.0.cast_signed()).collect();
         let bytes: Vec<_> = records.iter().map(|(_, record)| record.bytes.as_slice()).collect();
-        self.log.query(sql, &[&names, &epochs, &firsts, &lasts, &bytes])
+        self.log.upload(bytes.iter().map(|record| record.len()).sum(), sql, &[&names, &epochs, &firsts, &lasts, &bytes])
     }
 
     /// Finds out what became of an insert whose answer was lost. Sending it again waits for the first if that is still

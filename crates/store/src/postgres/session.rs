@@ -18,6 +18,8 @@ const SETTINGS: &str =
     "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
                         SET default_transaction_isolation = 'read committed'";
 
+const SLOWEST_BYTES_A_SECOND: usize = 2 << 20;
+
 pub struct Session {
     target: Target,
     timeout: Duration,
@@ -43,7 +45,12 @@ impl Session {
     /// Runs one statement as a transaction of its own. No transaction ever spans two round trips, so a node that
     /// pauses holds no locks.
     pub fn query(&self, sql: &'static str, parameters: &[&(dyn ToSql + Sync)]) -> Result<Vec<Row>> {
-        self.run(async |link| {
+        self.upload(0, sql, parameters)
+    }
+
+    /// Likewise, with more time for a statement that carries `bytes`.
+    pub fn upload(&self, bytes: usize, sql: &'static str, parameters: &[&(dyn ToSql + Sync)]) -> Result<Vec<Row>> {
+        self.run(self.timeout + Duration::from_secs((bytes / SLOWEST_BYTES_A_SECOND) as u64), async |link| {
             if !link.statements.contains_key(sql) {
                 link.statements.insert(sql, link.client.prepare(sql).await?);
             }
@@ -52,10 +59,15 @@ impl Session {
     }
 
     pub fn execute_script(&self, sql: &str) -> Result<()> {
-        self.run(async |link| Ok(link.client.batch_execute(sql).await?))
+        self.run(self.timeout, async |link| Ok(link.client.batch_execute(sql).await?))
     }
 
-    fn run<T>(&self, work: impl AsyncFnOnce(&mut Link) -> Result<T>) -> Result<T> {
+    /// Drops the connection if it is idle. After a cut in the network it may be dead without knowing.
+    pub fn reset(&self) {
+        self.connection.try_lock().map(|mut slot| slot.take());
+    }
+
+    fn run<T>(&self, timeout: Duration, work: impl AsyncFnOnce(&mut Link) -> Result<T>) -> Result<T> {
         let mut slot = self.connection.lock();
         let mut connection = slot.take().unwrap_or(Connection { runtime: None, link: None });
         let runtime = match &mut connection.runtime {
@@ -68,9 +80,8 @@ impl Session {
                 none => work(none.insert(self.connect().await?)).await,
             }
         };
-        let silence = || Error::Failed(format!("{} did not answer within {:?}", self.target, self.timeout));
-        let value =
-            runtime.block_on(async { tokio::time::timeout(self.timeout, attempt).await.map_err(|_| silence())? })?;
+        let silence = || Error::Failed(format!("{} did not answer within {:?}", self.target, timeout));
+        let value = runtime.block_on(async { tokio::time::timeout(timeout, attempt).await.map_err(|_| silence())? })?;
         // Only a connection that worked is kept.
         *slot = Some(connection);
         Ok(value)

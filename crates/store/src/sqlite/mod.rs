@@ -143,7 +143,7 @@ impl Store for SqliteStore {
         })
     }
 
-    fn close(&self) -> Result<()> {
+    fn flush(&self) -> Result<()> {
         let database = self.0.lock();
         database.failure.clone().map_or(Ok(()), Err)?;
         Ok(database.connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?)

@@ -55,7 +55,7 @@ fn a_flipped_byte_is_refused_untouched_or_does_no_harm() {
     for (file, stops_cleanly) in [("slotwise.db", true), ("slotwise.db-wal", false)] {
         let (folder, ledger) = filled();
         if stops_cleanly {
-            SqliteStore::open(folder.path()).unwrap().close().unwrap();
+            SqliteStore::open(folder.path()).unwrap().flush().unwrap();
         }
         let path = folder.path().join(file);
         let sound = fs::read(&path).unwrap();
