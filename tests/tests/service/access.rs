@@ -1,0 +1,166 @@
+use std::process::Command;
+use std::time::Duration;
+
+use prost_reflect::DescriptorPool;
+use tempfile::NamedTempFile;
+use tonic::codegen::http::uri::PathAndQuery;
+
+use crate::prelude::*;
+
+const TOKENS: &str = r#"
+[[token]]
+secret = "secret-of-admin"
+write = ["*"]
+
+[[token]]
+secret = "secret-of-team"
+read = ["default"]
+write = ["sandbox"]
+
+[[token]]
+secret = "secret-of-stranger"
+"#;
+
+fn file(text: &str) -> NamedTempFile {
+    let file = NamedTempFile::new().unwrap();
+    std::fs::write(&file, text).unwrap();
+    file
+}
+
+fn guarded() -> Server {
+    let tokens = file(TOKENS);
+    Server::start(&["--memory", "--http", "127.0.0.1:0", "--log", "trace", "--tokens", tokens.path().to_str().unwrap()])
+}
+
+async fn as_user(server: &Server, user: &str) -> Client {
+    Client::builder([&server.address]).token(format!("secret-of-{user}")).connect().await.unwrap()
+}
+
+/// Calls any method with an empty message, which means the default namespace.
+async fn code_of(server: &Server, path: &str, user: Option<&str>) -> Code {
+    let mut grpc = tonic::client::Grpc::new(server.channel().await);
+    let mut request = tonic::Request::new(futures_util::stream::iter([()]));
+    user.map(|user| {
+        request.metadata_mut().insert("authorization", format!("Bearer secret-of-{user}").parse().unwrap())
+    });
+    grpc.ready().await.unwrap();
+    let answers = grpc
+        .streaming(request, PathAndQuery::try_from(path).unwrap(), tonic_prost::ProstCodec::<(), ()>::default())
+        .await;
+    answers.map_or_else(|status| status.code(), |_| Code::Ok)
+}
+
+#[tokio::test]
+async fn every_call_but_health_needs_a_token_that_covers_it() {
+    let server = guarded();
+    // These have tests of their own below, or touch no namespace.
+    let special = ["Cover", "LowerBound", "CheckEnergy", "ListNamespaces", "Pipeline", "Fork"];
+    let is_read = |name: &str| {
+        ["Get", "List", "Query", "Nearest", "Intersect", "FindSlots", "Backup", "Watch"]
+            .iter()
+            .any(|r| name.starts_with(r))
+    };
+    for service in DescriptorPool::decode(slotwise_client::FILE_DESCRIPTOR_SET).unwrap().services() {
+        for method in service.methods() {
+            let path = format!("/{}/{}", service.full_name(), method.name());
+            for user in [None, Some("nobody")] {
+                assert_eq!(code_of(&server, &path, user).await, Code::Unauthenticated, "{path}");
+            }
+            if !special.contains(&method.name()) {
+                assert_eq!(code_of(&server, &path, Some("stranger")).await, Code::PermissionDenied, "{path}");
+                assert_eq!(
+                    code_of(&server, &path, Some("team")).await != Code::PermissionDenied,
+                    is_read(method.name()),
+                    "{path}"
+                );
+            }
+        }
+    }
+    assert_eq!(
+        code_of(&server, "/grpc.reflection.v1.ServerReflection/ServerReflectionInfo", None).await,
+        Code::Unauthenticated
+    );
+    assert!(server.client().await.is_serving().await.unwrap());
+    assert!(!server.log().contains("secret-of"));
+}
+
+#[tokio::test]
+async fn pipelines_listings_and_both_ends_of_a_fork_are_guarded() {
+    let server = guarded();
+    let (admin, team) = (as_user(&server, "admin").await, as_user(&server, "team").await);
+    for namespace in ["default", "private"] {
+        put_all(&admin.with_namespace(namespace), &["r"]).await;
+    }
+    assert_eq!(reason(team.reserve(booking("k", 0, 1, &["r"])).await), ErrorReason::AccessDenied);
+    let fork =
+        |namespace: &str, target: &str| team.fork(ForkRequest { namespace: namespace.into(), target: target.into() });
+    assert_eq!(reason(fork("private", "sandbox").await), ErrorReason::AccessDenied);
+    assert_eq!(reason(fork("default", "elsewhere").await), ErrorReason::AccessDenied);
+    fork("default", "sandbox").await.unwrap();
+    team.with_namespace("sandbox").reserve(booking("k", 0, 1, &["r"])).await.unwrap();
+    let seen: Vec<_> =
+        team.namespaces(Default::default()).map_ok(|namespace| namespace.name).try_collect().await.unwrap();
+    assert_eq!(seen, ["default", "sandbox"]);
+}
+
+#[test]
+fn http_data_needs_a_token_and_probes_do_not() {
+    let server = guarded();
+    let status = |path, headers| http_get(server.http.as_ref().unwrap(), path, headers).0;
+    assert_eq!([status("/live", &[]), status("/ready", &[]), status("/metrics", &[])], [200, 200, 401]);
+    assert_eq!(status("/metrics", &["Authorization: Bearer secret-of-stranger"]), 200);
+}
+
+#[test]
+fn an_unguarded_server_answers_only_to_local_names() {
+    let server = Server::start(&["--memory", "--http", "127.0.0.1:0"]);
+    let status = |host| http_get(server.http.as_ref().unwrap(), "/metrics", &[host]).0;
+    assert_eq!(
+        [status("Host: localhost:1"), status("Host: [::1]:1"), status("Host: rebound.example")],
+        [200, 200, 403]
+    );
+}
+
+#[test]
+fn a_bad_token_file_is_refused_without_quoting_it() {
+    for (text, place) in
+        [("[[token]]\nsecret = hunter2\n", "line 2"), ("[[token]]\nsecret = \"hunter2 \"\n", "token 1")]
+    {
+        let log = failed_start(&["--memory", "--tokens", file(text).path().to_str().unwrap()]);
+        assert!(log.contains(place) && !log.contains("hunter2"), "{log}");
+    }
+}
+
+#[test]
+fn listening_beyond_loopback_needs_access_control_or_consent() {
+    for flag in ["--listen", "--http"] {
+        assert!(failed_start(&["--memory", flag, "0.0.0.0:0"]).contains("--insecure"));
+    }
+}
+
+#[tokio::test]
+async fn mutual_tls_admits_only_certified_callers() {
+    let (ours, theirs) = (Certificates::generate(), Certificates::generate());
+    let (cert, key, ca) = (ours.path("server.pem"), ours.path("server.key"), ours.path("ca.pem"));
+    let tls = ["--memory", "--http", "127.0.0.1:0", "--tls-cert", &cert, "--tls-key", &key];
+    let (open, strict) = (Server::start(&tls), Server::start(&[&tls[..], &["--tls-client-ca", &ca]].concat()));
+    let gets_in = async |server: &Server, tls| {
+        let builder = Client::builder([&server.address]).retry_for(Duration::ZERO);
+        let Ok(client) = Option::into_iter(tls).fold(builder, |builder, tls| builder.tls(tls)).connect().await else {
+            return false;
+        };
+        client.put(Resource::named("r")).await.is_ok()
+    };
+    assert!(gets_in(&open, Some(ours.trusting())).await && gets_in(&strict, Some(ours.identified())).await);
+    assert!(!gets_in(&open, None).await && !gets_in(&open, Some(theirs.trusting())).await);
+    let forged = ours.trusting().identity(theirs.read("client.pem"), theirs.read("client.key"));
+    assert!(!gets_in(&strict, Some(ours.trusting())).await && !gets_in(&strict, Some(forged)).await);
+
+    let https = |path: &str, identity: &[&str]| {
+        let url = format!("https://{}{path}", strict.http.as_ref().unwrap());
+        let arguments = ["-s", "--noproxy", "*", "-o", "/dev/null", "-w", "%{http_code}", "--cacert", &ca, &url];
+        String::from_utf8(Command::new("curl").args(arguments).args(identity).output().unwrap().stdout).unwrap()
+    };
+    let identity = ["--cert", &ours.path("client.pem"), "--key", &ours.path("client.key")];
+    assert_eq!([https("/ready", &[]), https("/metrics", &[]), https("/metrics", &identity)], ["200", "401", "200"]);
+}

@@ -1,0 +1,47 @@
+//! The API and its rules, on the real binary.
+#![allow(clippy::unwrap_used, reason = "a failure here is a failed test")]
+
+mod access;
+mod availability;
+mod booking;
+mod client;
+mod holds;
+mod invalid;
+mod limits;
+mod namespaces;
+mod paging;
+mod pipeline;
+mod races;
+mod running;
+mod watch;
+
+/// What every test here uses.
+mod prelude {
+    pub use futures_util::{StreamExt, TryStreamExt};
+    pub use slotwise_client::v1::operation::Kind;
+    pub use slotwise_client::v1::*;
+    pub use slotwise_client::{Client, Code, Result};
+    pub use slotwise_tests::*;
+
+    /// A server in memory, with resources of one unit.
+    pub async fn serving(resources: &[&str]) -> (Server, Client) {
+        let server = Server::in_memory();
+        let client = server.client().await;
+        put_all(&client, resources).await;
+        (server, client)
+    }
+
+    #[track_caller]
+    pub fn reason<T: std::fmt::Debug>(result: Result<T>) -> ErrorReason {
+        result.unwrap_err().reason().unwrap()
+    }
+
+    pub async fn ids(client: &Client) -> Vec<String> {
+        all_reservations(client).await.into_iter().map(|reservation| reservation.id).collect()
+    }
+
+    /// Labels of about 250 kB.
+    pub fn heavy_labels() -> std::collections::BTreeMap<String, String> {
+        (0..62).map(|key| (key.to_string(), "x".repeat(4096))).collect()
+    }
+}

@@ -1,0 +1,70 @@
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering::SeqCst};
+use std::time::Duration;
+
+use futures_util::stream;
+use slotwise_client::v1::reservation_service_client::ReservationServiceClient;
+
+use crate::prelude::*;
+
+fn message(kinds: impl IntoIterator<Item = Kind>) -> PipelineRequest {
+    PipelineRequest { operations: operations(kinds), ..Default::default() }
+}
+
+#[tokio::test]
+async fn operations_succeed_or_fail_alone_and_in_order() {
+    let server = Server::start(&[]);
+    let put = Kind::PutResource(PutResourceRequest { resource: Some(Resource::named("r")), ..Default::default() });
+    let reserve = |id, start, end| Kind::Reserve(booking(id, start, end, &["r"]));
+    let requests = [
+        message([put, reserve("a", 0, 10), reserve("b", 5, 15), reserve("c", 9, 1), reserve("a", 0, 10)]),
+        message([]),
+        PipelineRequest { namespace: "\n".into(), ..message([reserve("d", 20, 30)]) },
+        message([Kind::Release(releasing("a")), reserve("b", 5, 15)]),
+    ];
+    let answers = ReservationServiceClient::new(server.channel().await).pipeline(stream::iter(requests)).await.unwrap();
+    let answers: Vec<_> = answers.into_inner().map_ok(|answer| answer.outcomes).try_collect().await.unwrap();
+    let summary = |outcomes: &Vec<Outcome>| Vec::from_iter(outcomes.iter().map(|o| (Code::from(o.code), o.revision)));
+    let expected: [&[_]; 4] = [
+        &[(Code::Ok, 1), (Code::Ok, 2), (Code::FailedPrecondition, 0), (Code::InvalidArgument, 0), (Code::Ok, 2)],
+        &[],
+        &[(Code::InvalidArgument, 0)],
+        &[(Code::Ok, 3), (Code::Ok, 4)],
+    ];
+    assert_eq!(Vec::from_iter(answers.iter().map(summary)), expected);
+    let [put, _, refused, invalid, replayed] = answers[0].as_slice() else { panic!() };
+    assert_eq!(
+        (put.resource.as_ref().unwrap().version, invalid.field.as_str(), replayed.replayed),
+        (1, "interval", true)
+    );
+    assert_eq!(
+        (refused.reason.as_str(), refused.refusal.as_ref().unwrap().next_fit),
+        ("ERROR_REASON_DOES_NOT_FIT", Some(span(10, 20)))
+    );
+}
+
+#[tokio::test]
+async fn a_caller_that_stops_reading_is_slowed_and_holds_up_nobody_else() {
+    const MESSAGES: i64 = 400;
+    let server = Server::start(&["--max-queue-bytes", "1000000"]);
+    let other = server.client().await;
+    put_all(&other, &["r"]).await;
+    let sent = Arc::new(AtomicI64::new(0));
+    let counter = sent.clone();
+    let requests = stream::iter(0..MESSAGES).map(move |i| {
+        counter.store(i, SeqCst);
+        message([Kind::Reserve(ReserveRequest {
+            labels: heavy_labels(),
+            validate_only: true,
+            ..booking("k", 0, 1, &["r"])
+        })])
+    });
+    let answers = ReservationServiceClient::new(server.channel().await).pipeline(requests).await.unwrap().into_inner();
+    let mut seen = -1;
+    while sent.load(SeqCst) != std::mem::replace(&mut seen, sent.load(SeqCst)) {
+        tokio::time::sleep(Duration::from_millis(300)).await;
+    }
+    assert!(seen < MESSAGES / 4, "the server took {seen} messages of 250 kB that were never read");
+    other.reserve(booking("other", 5, 6, &["r"])).await.unwrap();
+    assert_eq!(answers.map(Result::unwrap).count().await as i64, MESSAGES);
+}
