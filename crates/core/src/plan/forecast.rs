@@ -31,11 +31,11 @@ pub struct Forecast {
 }
 
 impl Forecast {
-    pub fn new(metric: Metric) -> Forecast {
+    pub(super) fn new(metric: Metric) -> Forecast {
         Forecast { metric, ..Forecast::default() }
     }
 
-    pub fn metric(&self) -> Metric {
+    pub(super) fn metric(&self) -> Metric {
         self.metric
     }
 
@@ -44,7 +44,7 @@ impl Forecast {
     }
 
     /// Counts in a task that has never been placed.
-    pub fn expect(&mut self, terms: &Terms, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
+    pub(super) fn expect(&mut self, terms: &Terms, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
         budget.spend(range_count(terms) as u64)?;
         self.add(terms, &[], 1.0);
         Ok(())
@@ -116,9 +116,11 @@ fn sum_height(need: &NeedTerms, duration: Span, add: &mut impl FnMut(&ResourceNa
         let ranges = choice.starts.ranges();
         let one_start = units / ranges.iter().map(|starts| starts.length().0).sum::<i64>() as f64;
         for starts in ranges {
-            let (reach, ramp) = (choice.reach(*starts, duration), starts.length().min(length) - Span::TICK);
+            let (reach, ramp) = (choice.reach(*starts, duration), (starts.length() - Span::TICK).min(length));
             let top = Interval::new(reach.start + ramp, reach.end - ramp);
-            add(&choice.resource, flat(top, one_start * (ramp.0 + 1) as f64));
+            if top.start < top.end {
+                add(&choice.resource, flat(top, one_start * starts.length().min(length).0 as f64));
+            }
             if ramp > Span::ZERO {
                 let (rise, fall) = (Interval::new(reach.start, top.start), Interval::new(top.end, reach.end));
                 add(&choice.resource, Piece { over: rise, height: one_start, slope: one_start });

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use super::forecast::range_count;
+use super::forecast::{Forecast, Metric, range_count};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::fingerprint::Fingerprint;
@@ -15,7 +15,7 @@ use crate::schedule::Schedule;
 use crate::slots::Terms;
 
 /// The most pairs of a candidate and a window over all tasks, which bounds the memory that a plan takes.
-pub const MAX_RANGES: usize = 5_000_000;
+const MAX_RANGES: usize = 5_000_000;
 
 /// Why one of a list of tasks was turned down.
 #[derive(Clone, Debug, PartialEq)]
@@ -59,12 +59,12 @@ impl View for Remembering<'_> {
 
 /// Resolves the terms of one new task after another, within the limit on them all.
 #[derive(Default)]
-pub(super) struct Intake {
+struct Intake {
     ranges: usize,
 }
 
 impl Intake {
-    pub fn terms(&mut self, view: &dyn View, task: &Task, budget: &mut Budget<'_>) -> Result<Terms> {
+    fn terms(&mut self, view: &dyn View, task: &Task, budget: &mut Budget<'_>) -> Result<Terms> {
         let terms = Terms::of_new(view, task)?;
         let ranges = range_count(&terms);
         budget.spend(ranges as u64)?;
@@ -75,6 +75,21 @@ impl Intake {
         }
         Ok(terms)
     }
+}
+
+/// What tasks that are yet to be placed are expected to take.
+pub fn predict(
+    view: &dyn View,
+    pending: &[Arc<Task>],
+    metric: Metric,
+    budget: &mut Budget<'_>,
+) -> Result<Forecast, Rejected> {
+    let (view, mut intake, mut forecast) = (Remembering::new(view), Intake::default(), Forecast::new(metric));
+    for (index, task) in pending.iter().enumerate() {
+        let terms = intake.terms(&view, task, budget).map_err(|error| Rejected { index, error })?;
+        forecast.add(&terms, &[], 1.0);
+    }
+    Ok(forecast)
 }
 
 pub(super) fn entries(view: &dyn View, tasks: &[Arc<Task>], budget: &mut Budget<'_>) -> Result<Vec<Entry>, Rejected> {

@@ -25,7 +25,7 @@ use std::sync::Arc;
 
 pub use board::Move;
 pub use forecast::{Forecast, Metric};
-pub use intake::Rejected;
+pub use intake::{Rejected, predict};
 pub use potential::Potential;
 pub use single::{Room, least_contended, make_room};
 

@@ -1,6 +1,7 @@
 //! The passes that a plan makes over its board.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 use super::Outcome;
 use super::board::{Board, JobId};
@@ -56,23 +57,17 @@ pub(super) fn swap(board: &mut Board<'_>, budget: Budget<'_>) {
     try_each(board, STEPS_A_SWAP, budget, |board, job, budget| swap_in(board, job, SWAP_DEPTH, usize::MAX, budget));
 }
 
-/// Makes a job of every movable task within the reach of a job. Says whether it got to them all.
+/// Makes a job of every movable task within the reach of a job. It fails unless it gets to them all.
 pub(super) fn gather_movable(board: &mut Board<'_>, budget: Budget<'_>) -> Result<(), Exhausted> {
     let (mut budget, mut next) = (budget.at_most(STEPS_TO_GATHER), 0);
     // For each resource, a stretch that has been looked through. Tasks with the same wide window then cost little.
-    let mut covered = std::collections::BTreeMap::new();
+    let mut covered = BTreeMap::new();
     while let Some(job) = board.jobs().get(next) {
         let terms = job.terms.clone();
-        let own: Vec<_> = job
-            .home
-            .iter()
-            .flat_map(|home| &home.claims)
-            .map(|claim| (claim.resource.clone(), claim.interval))
-            .collect();
         let choices = terms.needs.iter().flat_map(|need| &need.choices);
         let reaches =
             choices.flat_map(|choice| choice.reaches(terms.duration).map(|reach| (choice.resource.clone(), reach)));
-        for (resource, reach) in reaches.chain(own) {
+        for (resource, reach) in reaches {
             budget.spend(1)?;
             if covered.get(&resource).is_some_and(|known: &Interval| known.contains(reach)) {
                 continue;

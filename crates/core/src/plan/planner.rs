@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::board::{Board, Freedom, JobId};
+use super::board::{Board, Freedom, Job, JobId};
 use super::forecast::range_count;
 use super::intake::{self, Entry, Rejected, Remembering};
 use super::proof::Prover;
@@ -102,7 +102,7 @@ impl Plan {
                     placed.push(seat.map_or(reservation.clone(), |seat| Arc::new(reservation.moved_to(seat.slot()))));
                 }
                 Fate::Job(id, fingerprint) => match &board.jobs()[*id] {
-                    super::board::Job { task, seat: Some(seat), .. } => {
+                    Job { task, seat: Some(seat), .. } => {
                         let reservation = Arc::new(Reservation::of_task(task.clone(), seat.slot(), *fingerprint));
                         events.push(Event::Booked(reservation.clone()));
                         placed.push(reservation);

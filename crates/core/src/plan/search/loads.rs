@@ -199,19 +199,14 @@ fn sample(ways: &Range<WayId>, count: usize, rng: &mut Rng) -> impl Iterator<Ite
 
 impl<'a> Layout<'a> for Loads<'a> {
     fn new(model: &'a Model, seating: &Seating, _: &mut Rng) -> Loads<'a> {
-        let sites = model.sites.iter().map(|site| Load { free: site.free.clone(), claims: Vec::new(), longest: 0 });
-        let mut layout = Loads {
-            model,
-            seating: vec![None; seating.len()],
-            sites: sites.collect(),
-            journal: Vec::new(),
-            runs: Vec::new(),
-        };
-        // In order of time, so that the arrays grow near their ends.
-        let mut seats: Vec<_> = (0..).zip(seating).filter_map(|(item, seat)| Some((item, seat.clone()?))).collect();
-        seats.sort_by_key(|(_, seat)| seat.start);
-        seats.into_iter().for_each(|(item, seat)| _ = layout.swap_seat(item, Some(seat)));
-        layout
+        let sites = model.sites.iter().zip(model.claims_by_site(seating)).map(|(site, claims)| {
+            let free = model.free_beside(site, &claims);
+            let held = claims.into_iter().map(|(item, way, start)| (model.way(way).held(start), item));
+            let mut claims: Vec<_> = held.map(|(held, item)| (held.start, held.end, item)).collect();
+            claims.sort_unstable();
+            Load { free, longest: claims.iter().map(|(start, end, _)| end - start).max().unwrap_or(0), claims }
+        });
+        Loads { model, seating: seating.clone(), sites: sites.collect(), journal: Vec::new(), runs: Vec::new() }
     }
 
     fn handles(&self, _: ItemId) -> bool {

@@ -10,12 +10,16 @@ use crate::budget::{Budget, Exhausted};
 use crate::ledger::{Draft, Schedules, View};
 use crate::model::{ResourceName, Slot};
 use crate::plan::board::{Job, JobId};
+use crate::plan::forecast::range_count;
 use crate::slots::{Choice, Terms};
 use crate::time::{Direction, Interval, Span, Time, merged};
 use crate::timeline::Timeline;
 
-/// Beyond this many units a resource is not split into tracks: there is then always one that is about to be free.
+/// Beyond this many units a resource is not split into tracks, since an insertion looks at each.
 const MAX_TRACKS: usize = 64;
+/// Each breakpoint of a resource may block all its tracks. This bounds the memory that takes.
+const MAX_BLOCKS: usize = 4_000_000;
+const COST_OF_A_CLAIM: u64 = 8;
 
 /// An index into a model's items.
 pub type ItemId = u32;
@@ -34,6 +38,8 @@ pub struct Model {
     pub sites: Vec<Site>,
     /// The priority of each rank after 0.
     pub priorities: Vec<i32>,
+    /// What a step of the search counts for in a budget, so that the stop signal is seen soon enough.
+    pub step_cost: u64,
 }
 
 /// A task that fits somewhere when no other item is in its way. Items are in order of rank.
@@ -71,7 +77,7 @@ pub struct StartRange {
 pub struct Site {
     /// What is free with no item placed. It is right only where some item can reach.
     pub free: Profile,
-    /// The most units that the simple items could ever hold at once.
+    /// The most units that the simple items could ever hold at once, or zero if it is not split into tracks.
     pub tracks: usize,
 }
 
@@ -125,7 +131,7 @@ impl Model {
             |job: &Job| job.home.as_ref().map_or(1 + priorities.partition_point(|p| *p > job.task.priority), |_| 0);
         let (mut base, mut order) = (Draft::new(bare), Vec::new());
         for (id, job) in jobs.iter().enumerate() {
-            budget.spend(1)?;
+            budget.spend(range_count(&job.terms) as u64)?;
             match job.seat.as_ref().map(|seat| job.picks(&seat.slot()).ok_or(seat)).transpose() {
                 Ok(picks) => order.push((rank(job) as Rank, id, picks)),
                 // It could not come back to a resource that its selector no longer matches, so it stays.
@@ -135,7 +141,8 @@ impl Model {
             }
         }
         order.sort_by_key(|(rank, ..)| *rank);
-        let mut model = Model { items: Vec::new(), ways: Vec::new(), sites: Vec::new(), priorities };
+        let step_cost = COST_OF_A_CLAIM * jobs.iter().map(|job| job.terms.claim_count()).max().unwrap_or(1) as u64;
+        let mut model = Model { items: Vec::new(), ways: Vec::new(), sites: Vec::new(), priorities, step_cost };
         let (mut seating, mut sites) = (Seating::new(), BTreeMap::new());
         for (rank, job, picks) in order {
             let needs = model.add_ways(&base, &jobs[job].terms, &mut sites, budget)?;
@@ -171,6 +178,20 @@ impl Model {
             .zip(seating)
             .for_each(|(item, seat)| losses[item.rank as usize] += usize::from(seat.is_none()));
         losses
+    }
+
+    /// For each site, the claims on it: the item, its way and its start.
+    pub fn claims_by_site(&self, seating: &Seating) -> Vec<Vec<(ItemId, WayId, i64)>> {
+        let mut claims = vec![Vec::new(); self.sites.len()];
+        for (item, seat) in (0..).zip(seating).filter_map(|(item, seat)| Some((item, seat.as_ref()?))) {
+            seat.ways.iter().for_each(|way| claims[self.way(*way).site].push((item, *way, seat.start)));
+        }
+        claims
+    }
+
+    /// What some claims on a site leave of it.
+    pub fn free_beside(&self, site: &Site, claims: &[(ItemId, WayId, i64)]) -> Profile {
+        site.free.less(claims.iter().map(|(_, way, start)| (self.way(*way).held(*start), self.way(*way).units)))
     }
 
     pub fn slot(&self, terms: &Terms, seat: &Seat) -> Slot {
@@ -218,18 +239,22 @@ impl Model {
         for way in &self.ways {
             reaches[way.site].push(Interval::new(Time(way.reach().start), Time(way.reach().end)));
         }
+        let mut blocks_left = MAX_BLOCKS;
         for ((_, timeline), reaches) in timelines.into_iter().zip(reaches) {
             let way_count = reaches.len();
             let free = Profile::new(merged(reaches).into_iter().flat_map(|reach| timeline.levels(reach)));
             budget.spend((way_count + free.len()) as u64)?;
-            self.sites.push(Site { tracks: way_count.min(free.highest() as usize), free });
+            let tracks = way_count.min(free.highest() as usize);
+            let has_tracks = tracks <= MAX_TRACKS && tracks * free.len() <= blocks_left;
+            let tracks = if has_tracks { tracks } else { 0 };
+            blocks_left -= tracks * free.len();
+            self.sites.push(Site { tracks, free });
         }
         for item in &mut self.items {
-            let has_tracks = |way: &Way| way.units == 1 && self.sites[way.site].tracks <= MAX_TRACKS;
+            let has_tracks = |way: &Way| way.units == 1 && self.sites[way.site].tracks > 0;
             item.is_simple =
                 matches!(&item.needs[..], [(1, ways)] if ways.clone().all(|way| has_tracks(&self.ways[way as usize])));
         }
-        self.sites.iter_mut().filter(|site| site.tracks > MAX_TRACKS).for_each(|site| site.tracks = 0);
         Ok(())
     }
 }

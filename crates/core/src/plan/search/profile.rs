@@ -5,7 +5,6 @@ use std::ops::Range;
 use crate::time::{Interval, Time};
 
 /// Each level lasts from its time to the next. The first begins at the beginning of time and the last never ends.
-#[derive(Clone)]
 pub struct Profile(Vec<(i64, i64)>);
 
 impl Profile {
@@ -17,6 +16,23 @@ impl Profile {
             Some((start, _)) => *start = Time::MIN.0,
             None => levels.push((Time::MIN.0, 0)),
         }
+        Profile(levels)
+    }
+
+    /// This profile with each of the given numbers of units taken off, all at once.
+    pub fn less(&self, claims: impl Iterator<Item = (Range<i64>, i64)>) -> Profile {
+        let befores = std::iter::once(0).chain(self.0.iter().map(|(_, level)| *level));
+        let own = self.0.iter().zip(befores).map(|((time, level), before)| (*time, level - before));
+        let mut changes: Vec<_> =
+            own.chain(claims.flat_map(|(over, units)| [(over.start, -units), (over.end, units)])).collect();
+        changes.sort_by_key(|(time, _)| *time);
+        let mut level = 0;
+        let levels = changes.chunk_by(|a, b| a.0 == b.0).map(|changes| {
+            level += changes.iter().map(|(_, change)| change).sum::<i64>();
+            (changes[0].0, level)
+        });
+        let mut levels: Vec<_> = levels.collect();
+        levels.dedup_by_key(|(_, level)| *level);
         Profile(levels)
     }
 

@@ -187,23 +187,15 @@ fn settle(members: &mut [Member], start: usize, end: usize) {
 impl<'a> Layout<'a> for Tracks<'a> {
     /// Deals what each site holds onto its tracks at random, so that every layout lets other items slide together.
     fn new(model: &'a Model, seating: &Seating, rng: &mut Rng) -> Tracks<'a> {
-        let mut free: Vec<_> = model.sites.iter().map(|site| site.free.clone()).collect();
-        let mut members = vec![Vec::new(); model.sites.len()];
-        for (item, seat) in (0..).zip(seating).filter_map(|(item, seat)| Some((item, seat.as_ref()?))) {
-            for &id in &seat.ways {
-                let way = model.way(id);
-                if model.item(item).is_simple {
-                    members[way.site].push(Member { earliest: seat.start - way.setup, ..Member::of(model, item, id) });
-                } else {
-                    free[way.site].add(way.held(seat.start), -way.units);
-                }
-            }
-        }
         let (places, found) = (vec![None; seating.len()], Default::default());
         let mut layout =
             Tracks { model, tracks: Vec::new(), first_track: Vec::new(), places, journal: Vec::new(), found };
-        for ((site, free), mut members) in model.sites.iter().zip(free).zip(members) {
-            add_blocks(&free, site.tracks, &mut members);
+        for (site, claims) in model.sites.iter().zip(model.claims_by_site(seating)) {
+            let (simple, others): (Vec<_>, Vec<_>) = claims.into_iter().partition(|(item, ..)| layout.handles(*item));
+            let member =
+                |(item, way, start)| Member { earliest: start - model.way(way).setup, ..Member::of(model, item, way) };
+            let mut members = simple.into_iter().map(member).collect();
+            add_blocks(&model.free_beside(site, &others), site.tracks, &mut members);
             layout.deal(members, site.tracks, rng);
         }
         layout

@@ -13,8 +13,6 @@ use crate::budget::Budget;
 
 /// How many items one step may insert before it is undone.
 const MAX_CHAIN: usize = 6;
-/// What a step counts for in a budget, so that the stop signal is seen soon enough.
-const STEP_COST: u64 = 16;
 
 /// How an item may push others out.
 #[derive(Clone, Copy)]
@@ -72,7 +70,7 @@ impl<'a> Walk<'a> {
         let mut left_out: Vec<_> = items.iter().copied().filter(|item| !layout.is_placed(*item)).collect();
         let mut out = Vec::new();
         for _ in 0..steps {
-            if left_out.is_empty() || self.budget.spend(STEP_COST).is_err() {
+            if left_out.is_empty() || self.budget.spend(self.model.step_cost).is_err() {
                 break;
             }
             let index = self.rng.usize(..left_out.len());
@@ -96,7 +94,7 @@ impl<'a> Walk<'a> {
     pub fn fill<L: Layout<'a>>(&mut self, seating: &mut Seating) {
         let mut layout = L::new(self.model, seating, self.rng);
         for item in 0..seating.len() as ItemId {
-            if layout.handles(item) && !layout.is_placed(item) && self.budget.spend(STEP_COST).is_ok() {
+            if layout.handles(item) && !layout.is_placed(item) && self.budget.spend(self.model.step_cost).is_ok() {
                 let is_kept = layout.insert(item, None, &mut Vec::new(), self.rng);
                 layout.finish_step(is_kept);
             }

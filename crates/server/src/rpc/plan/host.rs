@@ -1,0 +1,59 @@
+//! Lends plans the machine's cores.
+
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread;
+
+use parking_lot::Mutex;
+use slotwise_core::plan::Host;
+use tokio::sync::watch;
+
+/// More walkers than this gain little, and each has its own copy of the schedule.
+const MAX_THREADS: usize = 16;
+
+/// The threads for all plans together. A machine with more than two cores keeps one for other calls.
+static THREADS: LazyLock<usize> = LazyLock::new(|| {
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    if cores > 2 { cores - 1 } else { cores }
+});
+static RUNNING_PLANS: AtomicUsize = AtomicUsize::new(0);
+
+/// One plan's share of the threads.
+pub struct Threads<'a> {
+    left_out: &'a watch::Sender<Option<usize>>,
+}
+
+impl Threads<'_> {
+    pub fn new(left_out: &watch::Sender<Option<usize>>) -> Threads<'_> {
+        RUNNING_PLANS.fetch_add(1, Ordering::Relaxed);
+        Threads { left_out }
+    }
+}
+
+impl Drop for Threads<'_> {
+    fn drop(&mut self) {
+        RUNNING_PLANS.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+impl Host for Threads<'_> {
+    fn cores(&self) -> usize {
+        (*THREADS / RUNNING_PLANS.load(Ordering::Relaxed)).clamp(1, MAX_THREADS)
+    }
+
+    fn run_all(&self, work: Vec<Box<dyn FnOnce() + Send + '_>>) {
+        let (threads, queue) = (self.cores().min(work.len()), Mutex::new(work));
+        let drain = || std::iter::from_fn(|| queue.lock().pop()).for_each(|piece| piece());
+        thread::scope(|scope| {
+            for _ in 1..threads {
+                // If a thread cannot start, the others do its work.
+                thread::Builder::new().name("plan".into()).spawn_scoped(scope, drain).ok();
+            }
+            drain();
+        });
+    }
+
+    fn progress(&self, left_out: usize) {
+        self.left_out.send_replace(Some(left_out));
+    }
+}
