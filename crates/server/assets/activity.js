@@ -1,0 +1,25 @@
+// The foot of the page: whether it is live, and the latest changes.
+
+import { byId, element } from "./dom.js";
+
+const MAX_SHOWN = 3;
+const VERBS = { RESOURCE_PUT: "was put", RESOURCE_DELETED: "was deleted" };
+
+export function showLive(revision) {
+  Object.assign(byId("status"), { textContent: `Live · revision ${revision.toLocaleString()}`, className: "live" });
+}
+
+export function showOffline() {
+  Object.assign(byId("status"), { textContent: "Connecting", className: "" });
+}
+
+/** @param {[string, string][]} events What happened, and to what. */
+export function showEvents(events) {
+  const list = byId("activity");
+  const item = ([kind, subject]) => element("li", element("bdi", subject), ` ${VERBS[kind] ?? kind.toLowerCase()}`);
+  list.replaceChildren(...[...list.children, ...events.map(item)].slice(-MAX_SHOWN));
+}
+
+export function clearEvents() {
+  byId("activity").replaceChildren();
+}

@@ -1,0 +1,70 @@
+// Talks to the server. The token travels only in a header, and is kept only for the life of the tab.
+
+import { byId } from "./dom.js";
+
+const TOKEN_KEY = "slotwise-token";
+/** The server sends a notice every five seconds at least, so a longer silence is a dead connection. */
+const LONGEST_SILENCE = 20_000;
+const LONGEST_ANSWER = 60_000;
+
+let token = sessionStorage.getItem(TOKEN_KEY);
+let signingIn = null;
+
+export const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+/** All calls that lack a token wait on one dialog. */
+function signIn(reason) {
+  signingIn ??= new Promise((resolve) => {
+    const [dialog, input] = [byId("sign-in"), byId("token")];
+    byId("sign-in-reason").textContent = reason;
+    dialog.onclose = () => {
+      token = (input.validity.valid && input.value.trim()) || token;
+      if (token) sessionStorage.setItem(TOKEN_KEY, token);
+      [input.value, signingIn] = ["", null];
+      resolve();
+    };
+    dialog.showModal();
+  });
+  return signingIn;
+}
+
+async function request(route, query, signal) {
+  for (;;) {
+    const sent = token;
+    const headers = sent ? { authorization: `Bearer ${sent}` } : {};
+    const url = `timeline/${route}?${new URLSearchParams(query)}`;
+    const response = await fetch(url, { headers, signal: signal ?? AbortSignal.timeout(LONGEST_ANSWER) }).catch(() => {
+      throw new Error("The server does not answer. Trying again…");
+    });
+    if (response.ok) return response;
+    const message = (await response.text()).trim();
+    if (response.status !== 401 || message.includes("certificate")) {
+      throw Object.assign(new Error(message), { isFinal: response.status < 429 });
+    }
+    if (sent === token) {
+      await signIn(sent ? "That token is not known. Try another." : "It stays in this tab. Read access is enough.");
+    }
+  }
+}
+
+export const get = async (route, query = {}) => (await request(route, query)).json();
+
+/** Passes on a namespace's notices until the stream ends, for whatever reason. */
+export async function follow(namespace, stop, onNotice) {
+  let [watchdog, rest] = [0, ""];
+  try {
+    const response = await request("changes", { namespace }, stop.signal);
+    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+    for (let part = await reader.read(); !part.done; part = await reader.read()) {
+      clearTimeout(watchdog);
+      watchdog = setTimeout(() => stop.abort(), LONGEST_SILENCE);
+      const lines = (rest + part.value).split("\n");
+      rest = lines.pop();
+      for (const line of lines) onNotice(JSON.parse(line));
+    }
+  } catch {
+    // A broken stream needs the same as one that ended, and the other calls report the cause.
+  } finally {
+    clearTimeout(watchdog);
+  }
+}

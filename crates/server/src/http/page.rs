@@ -1,9 +1,0 @@
-//! The timeline page.
-
-use axum::Router;
-
-use super::Site;
-
-pub fn routes() -> Router<Site> {
-    Router::new()
-}
