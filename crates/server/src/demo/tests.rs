@@ -1,0 +1,59 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::civil::date;
+use slotwise_proto::v1::reservation_service_server::ReservationService;
+use slotwise_proto::v1::resource_service_server::ResourceService;
+
+use super::workshop::hours;
+use super::*;
+use crate::Limits;
+use crate::engine::Engine;
+
+fn empty() -> Api {
+    Api { engine: Arc::new(Engine::start(None, false, Limits::default()).unwrap()), cluster: None }
+}
+
+async fn reservations(api: &Api) -> Vec<pb::Reservation> {
+    api.list_reservations(Request::new(Default::default())).await.unwrap().into_inner().reservations
+}
+
+/// As the printed command does.
+async fn insert_rush_job(api: &Api, today: Date) -> pb::InsertResponse {
+    let needs = [pb::Need::labelled("class", "machinist"), pb::Need::one_of(["mill-1"])];
+    let task = pb::Task::new(format!("rush-{today}"), Duration::from_secs(10_800), hours(today, 30.0, 33.0), needs);
+    api.insert(Request::new(pb::InsertRequest { task: Some(task), ..Default::default() })).await.unwrap().into_inner()
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn on_any_weekday_all_the_work_fits_and_the_rush_job_moves_one_task() {
+    for today in date(2027, 12, 27).series(1.day()).take(7) {
+        let api = empty();
+        load_around(&api, today).await.unwrap();
+        assert_eq!(reservations(&api).await.len(), workshop::jobs(today).len(), "{today}");
+        assert_eq!(insert_rush_job(&api, today).await.moves.len(), 1, "{today}");
+        assert!(insert_rush_job(&api, today).await.replayed);
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_old_workshop_has_work_today_and_room_for_the_rush_job() {
+    let api = empty();
+    for age in (0..10).chain([40, 3000]) {
+        let today = date(2027, 3, 1) + age.days();
+        load_around(&api, today).await.unwrap();
+        assert!(!insert_rush_job(&api, today).await.replayed);
+        let when = Some(When::Overlapping(hours(today, 0.0, 24.0)));
+        let listed = api.list_reservations(Request::new(pb::ListReservationsRequest { when, ..Default::default() }));
+        assert!(listed.await.unwrap().into_inner().reservations.len() >= 5, "{today}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn other_data_is_left_alone() {
+    let api = empty();
+    let own = pb::PutResourceRequest { resource: Some(pb::Resource::named("mill-2")), ..Default::default() };
+    api.put_resource(Request::new(own)).await.unwrap();
+    load(&api).await.unwrap();
+    assert_eq!(api.list_resources(Request::new(Default::default())).await.unwrap().into_inner().revision, 1);
+}

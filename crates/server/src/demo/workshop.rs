@@ -1,0 +1,110 @@
+//! The demo's resources and its week of work, in UTC.
+
+use std::time::Duration;
+
+use jiff::ToSpan;
+use jiff::civil::{Date, Weekday, date};
+use prost_types::Timestamp;
+use slotwise_proto::v1::{Calendar, InsertRequest, Interval, Need, Outage, Resource, Shift, Task};
+
+const CUSTOMERS: [&str; 3] = ["rail", "marine", "wind"];
+const PARTS: [&str; 11] =
+    ["gear", "shaft", "flange", "hub", "valve", "rotor", "cam", "pulley", "nozzle", "piston", "yoke"];
+
+/// Hours after the midnight at which `day` begins.
+pub fn hours(day: Date, from: f64, to: f64) -> Interval {
+    let midnight = day.duration_since(date(1970, 1, 1)).as_secs();
+    let at = |hour: f64| Timestamp { seconds: midnight + (hour * 3600.0) as i64, nanos: 0 };
+    Interval::new(at(from), at(to))
+}
+
+fn length(hours: f64) -> Duration {
+    Duration::from_secs_f64(hours * 3600.0)
+}
+
+pub fn resources(today: Date) -> Vec<Resource> {
+    let of_class =
+        |name, class: &str| Resource { labels: [("class".into(), class.into())].into(), ..Resource::named(name) };
+    let machinist = |name, rrule: &str, times: &[(&str, &str)]| {
+        let shift = |&(start, end): &(&str, &str)| Shift { rrule: rrule.into(), start: start.into(), end: end.into() };
+        let calendar = Calendar {
+            time_zone: "UTC".into(),
+            first_day: today.saturating_sub(30.days()).to_string(),
+            last_day: today.saturating_add(10.years()).to_string(),
+            shifts: times.iter().map(shift).collect(),
+            closed_days: Vec::new(),
+        };
+        Resource { calendar: Some(calendar), ..of_class(name, "machinist") }
+    };
+    let down = |from, to, units| vec![Outage { interval: Some(hours(today, from, to)), units }];
+    vec![
+        machinist("machinist-1", "FREQ=DAILY", &[("06:00", "14:00")]),
+        machinist("machinist-2", "FREQ=DAILY", &[("14:00", "22:00")]),
+        machinist("machinist-3", "FREQ=WEEKLY;BYDAY=MO,TU,WE,TH,FR", &[("08:00", "12:00"), ("12:30", "16:30")]),
+        of_class("mill-1", "mill"),
+        Resource { down: down(13.0, 20.0, None), ..of_class("mill-2", "mill") },
+        of_class("lathe", "lathe"),
+        of_class("inspection", "gauge"),
+        Resource { capacity: Some(4), down: down(34.0, 44.0, Some(1)), ..of_class("furnace", "furnace") },
+    ]
+}
+
+/// From yesterday on. Nothing is ever fixed on mill-1 or a machinist from 06:00 to 09:00 or from 14:00 to 17:00, so the
+/// rush job of the printed commands always fits.
+pub fn jobs(today: Date) -> Vec<InsertRequest> {
+    let mut jobs = Vec::new();
+    for day in today.saturating_sub(1.day()).series(1.day()).take(7) {
+        let mut orders = Orders { day, number: day.day_of_year() as usize * 3, jobs: &mut jobs };
+        orders.add_daily_work();
+        if !matches!(day.weekday(), Weekday::Saturday | Weekday::Sunday) {
+            orders.movable(4.0, 8.0, 17.0, [on("machinist-3"), on("mill-2")]);
+            orders.movable(3.5, 12.0, 17.0, [on("machinist-3"), on("lathe")]);
+        }
+    }
+    let quote = Task::new(format!("quote-{today}"), length(6.0), hours(today, 29.0, 35.0), [on("lathe")]);
+    let hold_for = length(48.0).try_into().ok();
+    jobs.push(InsertRequest { task: Some(quote), pin: true, hold_for, ..Default::default() });
+    jobs
+}
+
+fn on(resource: &str) -> Need {
+    Need::one_of([resource])
+}
+
+/// The work of one day.
+struct Orders<'a> {
+    day: Date,
+    number: usize,
+    jobs: &'a mut Vec<InsertRequest>,
+}
+
+impl Orders<'_> {
+    fn add_daily_work(&mut self) {
+        let drift = f64::from(self.day.day() % 3);
+        self.fixed(10.0, 14.0, [on("machinist-1"), on("mill-1")]);
+        self.fixed(17.0, 22.0 - drift / 2.0, [on("machinist-2"), on("lathe")]);
+        self.fixed(21.0, 28.0 + drift, [on("mill-2")]);
+        self.fixed(drift, 9.0, [Need { units: Some(2), ..on("furnace") }]);
+        self.fixed(5.0 + drift, 17.0, [on("furnace")]);
+        self.fixed(12.0, 21.0 + drift, [Need { units: Some(2), ..on("furnace") }]);
+        self.movable(3.0, 6.0, 22.0, [Need::labelled("class", "machinist"), on("mill-1")]);
+        self.movable(4.0, 14.0 - 3.0 * drift, 24.0, [Need { setup: length(1.0).try_into().ok(), ..on("inspection") }]);
+    }
+
+    fn fixed(&mut self, from: f64, to: f64, needs: impl IntoIterator<Item = Need>) {
+        let task = self.task(to - from, from, to, needs);
+        self.jobs.push(InsertRequest { task: Some(task), pin: true, ..Default::default() });
+    }
+
+    fn movable(&mut self, duration: f64, from: f64, to: f64, needs: impl IntoIterator<Item = Need>) {
+        let task = self.task(duration, from, to, needs);
+        self.jobs.push(InsertRequest { task: Some(task), ..Default::default() });
+    }
+
+    fn task(&mut self, duration: f64, from: f64, to: f64, needs: impl IntoIterator<Item = Need>) -> Task {
+        self.number += 1;
+        let id = format!("{}-{}", PARTS[self.number % PARTS.len()], self.day.day_of_year());
+        let labels = [("customer".into(), CUSTOMERS[self.number % CUSTOMERS.len()].into())].into();
+        Task { labels, ..Task::new(id, length(duration), hours(self.day, from, to), needs) }
+    }
+}
