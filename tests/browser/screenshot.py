@@ -21,7 +21,8 @@ with ExitStack() as stack:
     midnight = (datetime.now(UTC) - ORIGIN) // timedelta(days=1) * 24
     page.open(server.url, {"from": at(midnight + 9), "to": at(midnight + 48), "zone": "UTC"})
     page.until_live()
-    subprocess.run(["bash", "-c", next(line for line in server.printed if "/Insert" in line)], check=True, capture_output=True)
+    rush_job = next(line for line in server.printed if "/Insert" in line)
+    subprocess.run(["bash", "-c", rush_job], check=True, capture_output=True)
     page.until(lambda: "moved" in page.text("activity"))
     time.sleep(1.5)
     page.point_at("machinist-2", midnight + 17.2)
