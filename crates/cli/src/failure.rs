@@ -53,15 +53,36 @@ pub fn reworded(answer: slotwise_client::Error, message: String) -> Error {
     Failure { exit: Exit::of(&answer), message, answer: Some(answer) }.into()
 }
 
+/// Adds a line to the message.
+pub fn with_remark(error: Error, remark: &str) -> Error {
+    let failure = Failure::of(&error);
+    Failure { message: format!("{}\n{remark}", failure.message), ..failure }.into()
+}
+
+/// For an error about one of a request's operations or tasks: its index, and the problem without that index.
+pub fn member_at_fault(answer: &slotwise_client::Error) -> Option<(usize, String)> {
+    let message = answer.message();
+    let (index, rest) = message.strip_prefix("operations[").or(message.strip_prefix("tasks["))?.split_once(']')?;
+    let rest = rest.trim_start_matches(".put_resource.resource").trim_start_matches(".reserve.");
+    Some((index.parse().ok()?, rest.trim_start_matches([':', '.', ' ']).into()))
+}
+
+impl Failure {
+    fn of(error: &Error) -> Failure {
+        let own = error.downcast_ref::<Failure>();
+        let answer = own.and_then(|own| own.answer.as_ref()).or(error.downcast_ref());
+        let exit = own.map(|own| own.exit).or(answer.map(Exit::of)).unwrap_or(Exit::Failed);
+        Failure { exit, message: format!("{error:#}"), answer: answer.cloned() }
+    }
+}
+
 pub fn conclude(result: Result<()>, out: &Output) -> ExitCode {
     let Err(error) = result else { return ExitCode::SUCCESS };
     if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
         return BROKEN_PIPE.into();
     }
-    let own = error.downcast_ref::<Failure>();
-    let answer = own.and_then(|own| own.answer.as_ref()).or(error.downcast_ref());
-    let exit = own.map(|own| own.exit).or(answer.map(Exit::of)).unwrap_or(Exit::Failed);
-    let mut message = format!("{error:#}");
+    let Failure { exit, mut message, answer } = Failure::of(&error);
+    let answer = answer.as_ref();
     if let Some(answer) = answer {
         message = out.zone.localize(&message);
         message.extend(advice(answer).map(|advice| format!("\n{advice}")));

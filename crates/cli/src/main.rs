@@ -1,6 +1,6 @@
 //! The `slotwise` command: the server, and a client for it.
-#![allow(dead_code, unused_imports, reason = "the commands that use the rest follow")]
 
+mod chart;
 mod commands;
 mod connection;
 mod failure;
@@ -23,7 +23,18 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// A scheduling service that books resources without ever double-booking
 #[derive(Parser)]
-#[command(name = "slotwise", version, max_term_width = 120)]
+#[command(
+    name = "slotwise",
+    version,
+    max_term_width = 120,
+    after_help = "\
+Examples:
+  slotwise serve --demo
+  slotwise reserve mill-1 --from 'tomorrow 14:00' --for 90m
+  slotwise show
+
+Exit codes: 0 done, 1 failed, 2 invalid input, 3 refused, 4 not found"
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -37,7 +48,7 @@ struct Cli {
 enum Command {
     Serve(Box<serve::Serve>),
     #[command(flatten)]
-    Client(Box<ClientCommand>),
+    Client(ClientCommand),
 }
 
 /// `serve` by itself, so that it neither takes the client's flags nor trips over their variables.

@@ -99,7 +99,11 @@ impl Zone {
     pub const UTC: Zone = Zone(TimeZone::UTC);
 
     pub fn named(name: &str) -> Result<Zone, String> {
-        let zone = if name == "local" { TimeZone::try_system() } else { TimeZone::get(name) };
+        let zone = match name {
+            "" => Ok(TimeZone::UTC),
+            "local" => TimeZone::try_system(),
+            _ => TimeZone::get(name),
+        };
         zone.map(Zone).map_err(|_| "expected an IANA time zone such as Europe/Berlin, or `local`".into())
     }
 

@@ -1,5 +1,11 @@
 //! The client commands of the real binary, against real servers.
 #![allow(clippy::unwrap_used, reason = "a failure here is a failed test")]
 
+mod booking;
+mod chart;
+mod export;
+mod import;
 mod operate;
+mod planning;
+mod saved_files;
 mod shell;

@@ -29,6 +29,13 @@ impl Shell {
         shell
     }
 
+    /// With the resources of the sample files.
+    pub fn workshop(flags: &[&str]) -> Shell {
+        let shell = Shell::with_server(flags);
+        shell.ok(&format!("import '{}'", sample("resources.csv")));
+        shell
+    }
+
     pub fn with(mut self, name: &str, value: &str) -> Shell {
         self.variables.push((name.into(), value.into()));
         self
@@ -81,6 +88,16 @@ impl Shell {
         serde_json::from_str(&self.ok(&format!("{line} --json"))).unwrap()
     }
 
+    /// Each reservation, without what depends on how it was made.
+    #[track_caller]
+    pub fn bookings(&self, flags: &str) -> Vec<Value> {
+        let mut all = self.json(&format!("bookings {flags}"))["reservations"].as_array().unwrap().clone();
+        for reservation in &mut all {
+            reservation.as_object_mut().unwrap().retain(|field, _| field != "version" && field != "task");
+        }
+        all
+    }
+
     /// Expects this exit code, and all these phrases on standard error.
     #[track_caller]
     pub fn fails(&self, line: &str, expected: i32, phrases: &[&str]) {
@@ -95,4 +112,8 @@ pub fn assert_has(text: &str, phrases: &[&str]) {
     for phrase in phrases {
         assert!(text.contains(phrase), "{phrase:?} is not in:\n{text}");
     }
+}
+
+pub fn sample(file: &str) -> String {
+    format!("{}/../examples/data/{file}", env!("CARGO_MANIFEST_DIR"))
 }

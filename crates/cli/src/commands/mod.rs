@@ -1,27 +1,71 @@
 //! The commands that are clients of a server.
 
+mod availability;
 mod backup;
+mod bookings;
+mod bound;
+mod completions;
+mod description;
+mod export;
+mod flags;
 mod health;
+mod import;
+mod namespaces;
+mod plan;
+mod resources;
+mod show;
+mod tasks;
+mod watch;
 
 use anyhow::Result;
 use clap::Subcommand;
+pub use flags::FULL_PAGE;
 
 use crate::connection::Connection;
 use crate::output::Output;
 
-#[derive(Subcommand)]
-pub enum ClientCommand {
-    Backup(backup::Backup),
-    Restore(backup::Restore),
-    Health(health::Health),
+/// Each row is a command, in the order of `--help`, and the module whose type of that name has its flags and runs it.
+macro_rules! commands {
+    ($($module:ident::$name:ident,)*) => {
+        #[derive(Subcommand)]
+        pub enum ClientCommand {
+            $($name(Box<$module::$name>),)*
+        }
+
+        impl ClientCommand {
+            pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
+                match self {
+                    $(Self::$name(command) => Box::pin(command.run(connection, out)).await,)*
+                }
+            }
+        }
+    };
 }
 
-impl ClientCommand {
-    pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
-        match self {
-            Self::Backup(command) => command.run(connection, out).await,
-            Self::Restore(command) => command.run(connection, out).await,
-            Self::Health(command) => command.run(connection, out).await,
-        }
-    }
+commands! {
+    resources::Resources,
+    bookings::Bookings,
+    bookings::Reserve,
+    bookings::Release,
+    bookings::Reschedule,
+    bookings::Confirm,
+    availability::Query,
+    availability::Intersect,
+    tasks::Find,
+    tasks::Insert,
+    tasks::Pin,
+    tasks::Admit,
+    plan::Plan,
+    bound::Bound,
+    show::Show,
+    watch::Watch,
+    import::Import,
+    export::Export,
+    namespaces::Namespaces,
+    namespaces::Fork,
+    namespaces::Prune,
+    backup::Backup,
+    backup::Restore,
+    health::Health,
+    completions::Completions,
 }

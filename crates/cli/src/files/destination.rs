@@ -33,8 +33,11 @@ impl Destination {
         }
         // Through a link, the file behind it is replaced.
         let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
+        folder(&path).metadata()?;
         let permissions = existing.map_or(Permissions::from_mode(0o666), |existing| existing.permissions());
-        let draft = tempfile::Builder::new().permissions(permissions).tempfile_in(folder(&path));
+        let draft =
+            tempfile::Builder::new().prefix(".slotwise-partial-").permissions(permissions).tempfile_in(folder(&path));
+        // The whole error would name the draft, which the user has never heard of.
         let draft = draft.map_err(|error| io::Error::from(error.kind()))?;
         Ok(Destination { path, writer: BufWriter::new(Box::new(draft.as_file().try_clone()?)), draft: Some(draft) })
     }

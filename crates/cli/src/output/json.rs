@@ -1,10 +1,14 @@
 //! The API's messages in proto3 JSON.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use anyhow::{Context, Result};
 use prost::Message;
-use prost_reflect::{DescriptorPool, DynamicMessage, MessageDescriptor, SerializeOptions};
+use prost_reflect::{
+    DescriptorPool, DynamicMessage, FieldDescriptor, MessageDescriptor, ReflectMessage, SerializeOptions,
+};
+use serde::{Serialize, Serializer};
 use serde_json::Value;
 use slotwise_client::v1::*;
 
@@ -37,26 +41,44 @@ named! {
     WatchResponse
 }
 
-fn dynamic<M: Named>(message: &M) -> Result<DynamicMessage> {
-    Ok(DynamicMessage::decode(M::descriptor()?, message.encode_to_vec().as_slice())?)
+/// Unlike a [`Value`], it keeps the fields in the order of the protos.
+struct Json(DynamicMessage);
+
+impl Json {
+    fn of<M: Named>(message: &M) -> Result<Json> {
+        Ok(Json(DynamicMessage::decode(M::descriptor()?, message.encode_to_vec().as_slice())?))
+    }
+}
+
+impl Serialize for Json {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.serialize_with_options(serializer, &WITH_DEFAULTS)
+    }
 }
 
 pub fn value(message: &impl Named) -> Result<Value> {
-    Ok(dynamic(message)?.serialize_with_options(serde_json::value::Serializer, &WITH_DEFAULTS)?)
+    Ok(serde_json::to_value(Json::of(message)?)?)
 }
 
-/// Prints the fields in the order of the protos, which a [`Value`] would not keep.
 pub fn print(message: &impl Named) -> Result<()> {
-    let mut text = Vec::new();
-    dynamic(message)?.serialize_with_options(&mut serde_json::Serializer::pretty(&mut text), &WITH_DEFAULTS)?;
-    text.push(b'\n');
-    Ok(io::stdout().write_all(&text)?)
+    print_value(&Json::of(message)?)
 }
 
-pub fn print_value(value: &Value) -> Result<()> {
-    Ok(writeln!(io::stdout(), "{value:#}")?)
+/// Prints only the fields that are lists.
+pub fn print_lists(message: &impl Named) -> Result<()> {
+    let Json(message) = Json::of(message)?;
+    let list = |field: FieldDescriptor| {
+        let members = message.get_field(&field);
+        let members = members.as_list()?.iter().filter_map(|member| member.as_message().cloned().map(Json));
+        Some((field.json_name().to_owned(), Vec::from_iter(members)))
+    };
+    print_value(&BTreeMap::from_iter(message.descriptor().fields().filter_map(list)))
+}
+
+pub fn print_value(value: &impl Serialize) -> Result<()> {
+    Ok(writeln!(io::stdout(), "{}", serde_json::to_string_pretty(value)?)?)
 }
 
 pub fn print_line(message: &impl Named) -> Result<()> {
-    Ok(writeln!(io::stdout(), "{}", value(message)?)?)
+    Ok(writeln!(io::stdout(), "{}", serde_json::to_string(&Json::of(message)?)?)?)
 }

@@ -2,6 +2,8 @@
 
 pub mod json;
 mod progress;
+pub mod records;
+pub mod refusal;
 mod table;
 
 use std::borrow::Cow;
@@ -30,6 +32,11 @@ impl Output {
     /// Prints the message as JSON if that was asked for, and otherwise in words.
     pub fn answer<M: json::Named>(&self, message: &M, in_words: impl FnOnce(&M) -> Result<()>) -> Result<()> {
         if self.json { json::print(message) } else { in_words(message) }
+    }
+
+    /// The same for a list of many pages, whose JSON has no page token and no one revision.
+    pub fn listing<M: json::Named>(&self, list: M, in_words: impl FnOnce(&M) -> Result<()>) -> Result<()> {
+        if self.json { json::print_lists(&list) } else { in_words(&list) }
     }
 }
 

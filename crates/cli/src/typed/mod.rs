@@ -1,9 +1,13 @@
 //! Values as people type them, in flags and in files. An error says what was expected, and leaves it to the caller to
 //! quote the text.
 
+pub mod date;
 mod length;
+mod number;
+pub mod shift;
 
 pub use length::{length, length_in, positive_length, unit_of_time};
+pub use number::{integer, positive};
 
 pub type Parsed<T> = Result<T, String>;
 

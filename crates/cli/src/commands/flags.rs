@@ -1,0 +1,159 @@
+//! The flags that several commands share.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use clap::Args;
+use futures_util::TryStreamExt;
+use slotwise_client::Client;
+use slotwise_client::v1::list_reservations_request::When as Filter;
+use slotwise_client::v1::{ListReservationsRequest, Reservation};
+
+use crate::failure::invalid;
+use crate::output::records;
+use crate::time::{Length, Period, Time, Zone};
+use crate::typed;
+
+/// The most entries that the server puts on a page.
+pub const FULL_PAGE: i32 = 10_000;
+
+pub fn time(flag: &str, text: Option<&str>, near: Time, zone: &Zone) -> Result<Option<Time>> {
+    let parse =
+        |text| typed::date::time(text, near, zone).map_err(|problem| invalid(format!("{flag} {text:?}: {problem}")));
+    text.map(parse).transpose()
+}
+
+/// Where a period begins unless told: the next full minute.
+pub fn soon() -> Time {
+    Time::now().rounded_up(Length::MINUTE)
+}
+
+pub fn period(start: Time, end: Time, zone: &Zone) -> Result<Period> {
+    let problem = || invalid(format!("the end, {}, must be after the start, {}", zone.show(end), zone.show(start)));
+    (start < end).then_some(Period { start, end }).ok_or_else(problem)
+}
+
+#[derive(Args)]
+pub struct When {
+    /// The start, such as '2027-03-01 09:00' or 'tomorrow 9:00'
+    #[arg(long, alias = "start", value_name = "TIME")]
+    from: Option<String>,
+    /// The end; a time of day alone is on the day of the start
+    #[arg(long, alias = "end", value_name = "TIME")]
+    to: Option<String>,
+    /// The length instead of the end, such as 90m, 1h30m or PT2H
+    #[arg(long = "for", alias = "duration", value_name = "DURATION", conflicts_with = "to")]
+    #[arg(value_parser = typed::positive_length)]
+    length: Option<Length>,
+}
+
+impl When {
+    pub fn ends(&self, zone: &Zone) -> Result<(Option<Time>, Option<Time>)> {
+        let start = time("--from", self.from.as_deref(), Time::now(), zone)?.or(self.length.map(|_| soon()));
+        let end = time("--to", self.to.as_deref(), start.unwrap_or_else(Time::now), zone)?;
+        Ok((start, end.or(start.zip(self.length).map(|(start, length)| start.plus(length)))))
+    }
+
+    /// Without an end it has `length`, and without that it is an error.
+    pub fn stated(&self, length: Option<Length>, zone: &Zone) -> Result<Period> {
+        let (start, end) = self.ends(zone)?;
+        let start = start.filter(|_| self.from.is_some()).ok_or_else(|| invalid("say when it starts, with --from"))?;
+        let end = end.or(length.map(|length| start.plus(length)));
+        period(start, end.ok_or_else(|| invalid("say when it ends, with --to or --for"))?, zone)
+    }
+
+    pub fn or_the_week_ahead(&self, zone: &Zone) -> Result<Period> {
+        let (start, end) = self.ends(zone)?;
+        let start = start.unwrap_or_else(soon);
+        period(start, end.unwrap_or(start.plus(Length::DAY.times(7)).min(Time::MAX)), zone)
+    }
+
+    pub fn or_always(&self, zone: &Zone) -> Result<Period> {
+        let (start, end) = self.ends(zone)?;
+        period(start.unwrap_or(Time::MIN), end.unwrap_or(Time::MAX), zone)
+    }
+}
+
+/// Which reservations to list or export.
+#[derive(Args)]
+pub struct Selection {
+    /// Only those on this resource
+    #[arg(long, short, value_name = "NAME")]
+    resource: Option<String>,
+    /// Only those with this label
+    #[arg(long, short, value_name = "KEY=VALUE", value_parser = typed::label)]
+    label: Vec<(String, String)>,
+    /// Only those that hold a resource at this instant
+    #[arg(long, value_name = "TIME", conflicts_with_all = ["from", "to", "length"])]
+    at: Option<String>,
+    #[command(flatten)]
+    when: When,
+}
+
+impl Selection {
+    pub fn selector(&self) -> BTreeMap<String, String> {
+        self.label.iter().cloned().collect()
+    }
+
+    /// In order of start.
+    pub async fn fetch(&self, client: &Client, zone: &Zone) -> Result<Vec<Reservation>> {
+        let when = match time("--at", self.at.as_deref(), Time::now(), zone)? {
+            Some(at) => Filter::At(at.into()),
+            None => Filter::Overlapping(self.when.or_always(zone)?.into()),
+        };
+        let request = ListReservationsRequest {
+            resource: self.resource.clone().unwrap_or_default(),
+            when: Some(when),
+            selector: self.selector(),
+            page_size: FULL_PAGE,
+            ..Default::default()
+        };
+        let mut reservations: Vec<_> = client.reservations(request).try_collect().await?;
+        records::sort_by_start(&mut reservations);
+        Ok(reservations)
+    }
+}
+
+/// What a new reservation says about itself, and how it is made.
+#[derive(Args)]
+pub struct Booking {
+    /// Its id, which makes the command safe to repeat [default: a new one]
+    #[arg(long, default_value = "", hide_default_value = true)]
+    pub id: String,
+    /// Larger is more important
+    #[arg(long, value_name = "N", default_value_t = 0, allow_negative_numbers = true)]
+    pub priority: i32,
+    /// A note that listings can select by
+    #[arg(long, short, value_name = "KEY=VALUE", value_parser = typed::label)]
+    pub label: Vec<(String, String)>,
+    /// Release it after this long unless it is confirmed
+    #[arg(long, value_name = "DURATION", value_parser = typed::positive_length)]
+    pub hold: Option<Length>,
+    /// Answer as if for real, but change nothing
+    #[arg(long)]
+    pub dry_run: bool,
+}
+
+impl Booking {
+    pub fn verb(&self, is_replayed: bool) -> &'static str {
+        match (is_replayed, self.dry_run) {
+            (true, _) => "Already booked",
+            (false, true) => "Would book",
+            (false, false) => "Booked",
+        }
+    }
+}
+
+/// How much of each resource is taken.
+#[derive(Args)]
+pub struct Usage {
+    /// Units of each resource
+    #[arg(long, value_name = "N", default_value = "1", value_parser = typed::positive)]
+    pub units: u32,
+    /// Also hold the resources for this long before the start
+    #[arg(long, value_name = "DURATION", value_parser = typed::length)]
+    pub setup: Option<Length>,
+    /// Also hold the resources for this long after the end
+    #[arg(long, value_name = "DURATION", value_parser = typed::length)]
+    pub teardown: Option<Length>,
+}

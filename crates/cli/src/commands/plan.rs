@@ -1,0 +1,257 @@
+//! `slotwise plan`.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use anyhow::Result;
+use clap::{Args, ValueEnum};
+use slotwise_client::Client;
+use slotwise_client::v1::operation::Kind as Write;
+use slotwise_client::v1::{self, PlanProgress, PlanRequest, PlanResult, Task, Unassigned};
+
+use super::import::load::{Load, located};
+use super::import::{add_mentioned, changed, existing_resources};
+use super::{flags, resources};
+use crate::chart::Chart;
+use crate::connection::{Connection, Scratch};
+use crate::failure::invalid;
+use crate::files::{Contents, Destination, Entry, Kind, Reading, tables};
+use crate::output::{Output, Table, counted, note, progress_bar, records, refusal, say};
+use crate::time::{Length, Period, Time, Zone};
+use crate::typed;
+
+/// Longer lists are cut unless --all is given.
+const ROWS_SHOWN: usize = 20;
+
+/// Fit the most important of a file's tasks onto the resources
+///
+/// With --server or SLOTWISE_SERVER, the schedule is booked there, around what is booked already. Otherwise the work is
+/// done in this process and nothing is stored.
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  slotwise plan examples/data/plan.json --svg plan.svg
+  slotwise plan examples/data/tasks.csv --resources examples/data/resources.csv --csv schedule.csv
+  slotwise plan week.csv --server 127.0.0.1:50051 --move-existing --frozen-before now --time-limit 10s")]
+pub struct Plan {
+    /// A JSON plan file or a tasks table; - is standard input
+    file: PathBuf,
+    /// A resources table to go with a tasks table
+    #[arg(long, value_name = "FILE")]
+    resources: Option<PathBuf>,
+    /// Create the resources that a table names and that do not exist [default: without a server or --resources]
+    #[arg(long)]
+    create_resources: bool,
+    /// How long to search [default: 1s]
+    #[arg(long, value_name = "DURATION", value_parser = typed::positive_length)]
+    time_limit: Option<Length>,
+    /// How hard to try
+    #[arg(long, default_value = "search")]
+    effort: Effort,
+    /// What guides the first placement
+    #[arg(long, default_value = "max-availability")]
+    metric: Metric,
+    /// Stop after this many steps, which makes the result repeatable
+    #[arg(long, value_name = "N")]
+    max_iterations: Option<u64>,
+    /// Seeds the search
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Allow moving, but never dropping, the movable bookings that are there already
+    #[arg(long)]
+    move_existing: bool,
+    /// Place and move nothing that starts before this
+    #[arg(long, value_name = "TIME")]
+    frozen_before: Option<String>,
+    /// Plan on a copy of the server's namespace, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Work in this process, from nothing, even if a server is named
+    #[arg(long)]
+    local: bool,
+    /// List every task
+    #[arg(long)]
+    all: bool,
+    /// Draw the schedule to an SVG file
+    #[arg(long, value_name = "FILE")]
+    svg: Option<PathBuf>,
+    /// Write the placed tasks to a bookings table
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Effort {
+    Greedy = v1::Effort::Greedy as isize,
+    Swap = v1::Effort::Swap as isize,
+    Search = v1::Effort::Search as isize,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Metric {
+    Earliest = v1::Metric::Earliest as isize,
+    MaxAvailability = v1::Metric::MaxAvailability as isize,
+    RoughDemand = v1::Metric::RoughDemand as isize,
+    SumHeight = v1::Metric::SumHeight as isize,
+}
+
+impl Plan {
+    pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
+        let (mut contents, zone) = (self.read(&out.zone)?, &out.zone);
+        let request = self.request(&contents.tasks, zone)?;
+        // Opened first, so that a wrong path is found before anything is booked.
+        let [svg, csv] = [&self.svg, &self.csv].map(|path| path.as_deref().map(Destination::create).transpose());
+        let (svg, csv) = (svg?, csv?);
+
+        let is_remote = connection.names_a_server() && !self.local;
+        let (client, scratch) = match (is_remote, self.dry_run) {
+            (true, false) => (connection.client().await?, None),
+            (true, true) => {
+                Scratch::copy_of(&connection.client().await?).await.map(|own| (own.client.clone(), Some(own)))?
+            }
+            (false, _) => Scratch::empty().await.map(|own| (own.client.clone(), Some(own)))?,
+        };
+        let may_create = self.create_resources || (!is_remote && self.resources.is_none());
+        let additions = self.missing_resources(&mut contents, may_create, &client, zone).await?;
+        if scratch.is_none() && !additions.writes.is_empty() {
+            // The resources and the schedule are two changes, and a malformed task must leave neither behind.
+            let copy = Scratch::copy_of(&client).await?;
+            additions.add_to(&copy.client).await?;
+            let check =
+                PlanRequest { effort: Effort::Greedy as i32, time_limit: Some(Length(1000).into()), ..request.clone() };
+            self.call(&copy.client, check, &contents.tasks).await?;
+        }
+        additions.add_to(&client).await?;
+
+        let started = Instant::now();
+        let mut result = self.call(&client, request, &contents.tasks).await?;
+        let seconds = started.elapsed().as_secs_f64();
+        records::sort_by_start(&mut result.placed);
+        if let Some(mut file) = csv {
+            tables::bookings::write(&mut file, &result.placed, zone)?;
+            file.finish()?;
+        }
+        if let Some(file) = svg {
+            self.draw(&result, &client, file, zone).await?;
+        }
+        if [&self.svg, &self.csv].into_iter().flatten().any(|path| path.as_os_str() == "-") {
+            return Ok(());
+        }
+        out.answer(&result, |result| {
+            self.list(result, zone)?;
+            say(format!("{} in {seconds:.2} s. {}", headline(result), verdict(result)).trim_end())?;
+            say(match (scratch.is_some(), is_remote) {
+                (false, _) => {
+                    format!("Booked in namespace {:?} at revision {}.", connection.namespace(), result.revision)
+                }
+                (true, true) => "This was a dry run: nothing was booked.".into(),
+                (true, false) => "Nothing was stored: --server books it, and --csv, --svg or --json keep it.".into(),
+            })
+        })
+    }
+
+    fn read(&self, zone: &Zone) -> Result<Contents> {
+        let mut contents = self.reading.contents(&self.file, Kind::Tasks, zone)?;
+        contents.table.map_or(Ok(()), |kind| kind.require(Kind::Tasks, &self.file))?;
+        if let Some(path) = &self.resources {
+            let described = self.reading.contents(path, Kind::Resources, zone)?;
+            if contents.table.is_none() || described.table != Some(Kind::Resources) {
+                return Err(invalid("--resources takes a resources table, to go with a tasks table"));
+            }
+            contents.resources = described.resources;
+        }
+        Ok(contents)
+    }
+
+    fn request(&self, tasks: &[Entry<Task>], zone: &Zone) -> Result<PlanRequest> {
+        let frozen_before = flags::time("--frozen-before", self.frozen_before.as_deref(), Time::now(), zone)?;
+        Ok(PlanRequest {
+            tasks: tasks.iter().map(|entry| entry.value.clone()).collect(),
+            metric: self.metric as i32,
+            effort: self.effort as i32,
+            time_limit: self.time_limit.map(Into::into),
+            max_iterations: self.max_iterations,
+            seed: self.seed,
+            move_existing: self.move_existing,
+            frozen_before: frozen_before.map(Into::into),
+            ..Default::default()
+        })
+    }
+
+    /// Planning never changes a resource that exists.
+    async fn missing_resources<'a>(
+        &'a self,
+        contents: &mut Contents,
+        may_create: bool,
+        client: &Client,
+        zone: &'a Zone,
+    ) -> Result<Load<'a>> {
+        let existing = existing_resources(client).await?;
+        add_mentioned(contents, &existing, may_create, &self.file)?;
+        let mut writes = Vec::new();
+        for Entry { place, value } in contents.resources.drain(..) {
+            match changed(value, &existing, contents.table.is_some()) {
+                Some(new) if new.version == 0 => {
+                    writes.push(Entry { place, value: Write::PutResource(resources::guarded_put(new)) })
+                }
+                Some(other) => {
+                    note(format!("resource {:?} differs on the server, and is used as it is there", other.name))
+                }
+                None => {}
+            }
+        }
+        Ok(Load { path: self.resources.as_ref().unwrap_or(&self.file), writes, tasks: Vec::new(), zone })
+    }
+
+    async fn call(&self, client: &Client, request: PlanRequest, tasks: &[Entry<Task>]) -> Result<PlanResult> {
+        let bar = progress_bar(tasks.len(), "placed");
+        let result = client.plan(request, |PlanProgress { placed, .. }| bar.set_position(placed.into())).await;
+        result.map_err(|error| located(error, &self.file, tasks))
+    }
+
+    async fn draw(&self, result: &PlanResult, client: &Client, file: Destination, zone: &Zone) -> Result<()> {
+        let claims = result.placed.iter().flat_map(|reservation| &reservation.claims);
+        let extent = claims.map(|claim| Period::from(claim.interval)).reduce(Period::hull);
+        let chart =
+            Chart::fetch(client, resources::fetch(client, []).await?, extent.unwrap_or(Period::ALWAYS), zone).await?;
+        chart.write_svg(file, &headline(result))
+    }
+
+    fn list(&self, result: &PlanResult, zone: &Zone) -> Result<()> {
+        let most = if self.all { usize::MAX } else { ROWS_SHOWN };
+        let end_list = |count: usize| match count.saturating_sub(most) {
+            _ if count == 0 => Ok(()),
+            0 => say(""),
+            hidden => say(format!("and {hidden} more, which --all lists")).and_then(|()| say("")),
+        };
+        // A part of a schedule would tell little.
+        if result.placed.len() <= most {
+            records::reservations(&result.placed, zone).print()?;
+            end_list(result.placed.len())?;
+        } else {
+            say("--all lists the schedule.").and_then(|()| say(""))?;
+        }
+        records::moves(&result.moves[..most.min(result.moves.len())], zone).print()?;
+        end_list(result.moves.len())?;
+        let row = |own: &Unassigned| {
+            [own.id.clone(), own.refusal.as_ref().map(|why| refusal::cause(why, zone)).unwrap_or_default()]
+        };
+        Table::new(["LEFT OUT", "WHY"], result.unassigned.iter().take(most).map(row)).print()?;
+        end_list(result.unassigned.len())
+    }
+}
+
+fn headline(result: &PlanResult) -> String {
+    format!("Placed {} of {}", result.placed.len(), counted(result.placed.len() + result.unassigned.len(), "task"))
+}
+
+fn verdict(result: &PlanResult) -> String {
+    match (result.unassigned.len(), result.unassigned_lower_bound as usize) {
+        (0, _) => String::new(),
+        (left_out, least) if left_out <= least => format!("Left out {left_out}, and no schedule leaves out fewer."),
+        (left_out, 0) => format!("Left out {left_out}."),
+        (left_out, least) => format!("Left out {left_out}; every schedule leaves out at least {least}."),
+    }
+}

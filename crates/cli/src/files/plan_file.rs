@@ -1,0 +1,108 @@
+//! `{"resources": [...], "tasks": [...]}` in proto3 JSON, whose times and durations may also be as people type them.
+
+use std::path::Path;
+
+use anyhow::Result;
+use jiff::SignedDuration;
+use prost_reflect::{DynamicMessage, Kind, MessageDescriptor};
+use serde_json::{Map, Value};
+
+use super::{Contents, Entry, Place, quoted, reject_any};
+use crate::failure::invalid;
+use crate::output::json::Named;
+use crate::time::Zone;
+use crate::typed::date::Written;
+use crate::typed::{self, Parsed};
+
+pub fn read(path: &Path, text: &str, zone: &Zone) -> Result<Contents> {
+    let malformed = |problem: String| invalid(format!("{} is not a plan file: {problem}", path.display()));
+    if text.trim().is_empty() {
+        return Err(malformed("it is empty".into()));
+    }
+    let mut file: Map<String, Value> = serde_json::from_str(text).map_err(|error| {
+        let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+        let near = line[line.floor_char_boundary(error.column().saturating_sub(30))..].trim();
+        let cause = if near.starts_with("//") { "; JSON has no comments" } else { "" };
+        malformed(format!("{error}, near {}{cause}", quoted(near)))
+    })?;
+    let mut list = |name: &str| match file.remove(name) {
+        None | Some(Value::Null) => Ok(Vec::new()),
+        Some(Value::Array(members)) => Ok(members),
+        Some(_) => Err(malformed(format!("{name:?} must be a list"))),
+    };
+    let (resources, tasks, mut problems) = (list("resources")?, list("tasks")?, Vec::new());
+    if let Some(key) = file.keys().next() {
+        return Err(malformed(format!("it has {}, and may have only \"resources\" and \"tasks\"", quoted(key))));
+    }
+    let resources = members("resources", "name", resources, zone, &mut problems)?;
+    let tasks = members("tasks", "id", tasks, zone, &mut problems)?;
+    reject_any(path, problems.into_iter())?;
+    Ok(Contents { resources, tasks, ..Default::default() })
+}
+
+fn members<M: Named>(
+    list: &'static str,
+    key: &str,
+    members: Vec<Value>,
+    zone: &Zone,
+    problems: &mut Vec<String>,
+) -> Result<Vec<Entry<M>>> {
+    let (descriptor, mut entries) = (M::descriptor()?, Vec::new());
+    for (index, mut member) in members.into_iter().enumerate() {
+        let (place, name) = (Place::Member(list, index), member[key].as_str().map(quoted));
+        let message = standardize_message(&mut member, &descriptor, zone).and_then(|()| {
+            name.as_ref().ok_or(format!(".{key}: it is required"))?;
+            DynamicMessage::deserialize(descriptor.clone(), member).map_err(|error| format!(": {error}"))
+        });
+        match message {
+            Ok(message) => entries.push(Entry { place, value: message.transcode_to()? }),
+            Err(problem) => problems
+                .push(format!("{place}{problem}{}", name.map(|name| format!(" (in {name})")).unwrap_or_default())),
+        }
+    }
+    Ok(entries)
+}
+
+/// Respells the values in strict proto3 JSON. A problem begins with the path to its field. The depth is that of the
+/// descriptors, which have no cycles.
+fn standardize_message(value: &mut Value, descriptor: &MessageDescriptor, zone: &Zone) -> Parsed<()> {
+    for (key, value) in value.as_object_mut().ok_or(": expected an object")? {
+        let field = descriptor.get_field_by_json_name(key).or_else(|| descriptor.get_field_by_name(key));
+        let field = field.ok_or_else(|| format!(": there is no field {}", quoted(key)))?;
+        let result = match value {
+            Value::Null => Ok(()),
+            _ if field.is_map() => Ok(()),
+            Value::Array(members) if field.is_list() => {
+                members.iter_mut().enumerate().try_for_each(|(index, member)| {
+                    standardize(member, &field.kind(), zone).map_err(|problem| format!("[{index}]{problem}"))
+                })
+            }
+            _ if field.is_list() => Err(": expected a list".into()),
+            _ => standardize(value, &field.kind(), zone),
+        };
+        result.map_err(|problem| format!(".{key}{problem}"))?;
+    }
+    Ok(())
+}
+
+fn standardize(value: &mut Value, kind: &Kind, zone: &Zone) -> Parsed<()> {
+    let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
+    let respelled = match kind {
+        Kind::Message(message) => match message.full_name() {
+            "google.protobuf.Timestamp" => Written::parse(&text(value))
+                .and_then(|written| written.settle(None, zone))
+                .map(|time| Zone::UTC.rfc3339(time).into()),
+            "google.protobuf.Duration" => typed::length(&text(value)).map(|length| {
+                let length = SignedDuration::from_micros(length.0);
+                format!("{}.{:06}s", length.as_secs(), length.subsec_micros()).into()
+            }),
+            _ => return standardize_message(value, message, zone),
+        },
+        Kind::Uint32 => typed::integer::<u32>(&text(value)).map(Value::from),
+        Kind::Int32 => typed::integer::<i32>(&text(value)).map(Value::from),
+        Kind::String if !value.is_string() => Err("expected text in quotes".into()),
+        _ => return Ok(()),
+    };
+    *value = respelled.map_err(|problem| format!(": {}: {problem}", quoted(&text(value))))?;
+    Ok(())
+}
