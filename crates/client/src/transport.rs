@@ -57,10 +57,7 @@ impl Target {
         let mut endpoint =
             endpoint.connect_timeout(CONNECT_TIMEOUT).http2_keep_alive_interval(pause).keep_alive_timeout(patience);
         if let Some(tls) = tls {
-            let unusable = |error: tonic::transport::Error| {
-                invalid(format!("cannot set up TLS: {}", std::error::Error::source(&error).unwrap_or(&error)))
-            };
-            endpoint = endpoint.tls_config(tls.into_config()).map_err(unusable)?;
+            endpoint = tls.secure(endpoint).map_err(|cause| invalid(format!("cannot set up TLS: {cause}")))?;
         }
         Ok(Target { endpoint, socket })
     }

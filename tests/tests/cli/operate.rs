@@ -33,6 +33,19 @@ fn health_finds_the_server_by_the_variables_of_serve() {
 }
 
 #[test]
+fn health_trusts_the_servers_own_certificate_and_no_other() {
+    let files = Certificates::generate();
+    let (cert, key) = (files.path("server.pem"), files.path("server.key"));
+    let server = Server::start(&["--memory", "--tls-cert", &cert, "--tls-key", &key]);
+    let container =
+        |cert: &str| Shell::without_server().with("SLOTWISE_LISTEN", &server.address).with("SLOTWISE_TLS_CERT", cert);
+    container(&cert).ok("health --timeout 30s");
+    let renewed = container(&files.path("client.pem"));
+    renewed.fails("health --timeout 30s", 1, &["not the pinned one", "--ca-cert"]);
+    renewed.with("SLOTWISE_CA_CERT", &files.path("ca.pem")).ok("health --timeout 30s");
+}
+
+#[test]
 fn mutual_tls_needs_the_authority_and_a_certificate() {
     let files = Certificates::generate();
     let (cert, key, ca) = (files.path("server.pem"), files.path("server.key"), files.path("ca.pem"));

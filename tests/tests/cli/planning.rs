@@ -19,8 +19,11 @@ fn a_plan_file_is_planned_in_process() {
 fn a_tasks_table_takes_its_capacities_from_a_resources_table() {
     let shell = Shell::without_server();
     shell.write("two.csv", "id;duration;earliest;latest;resources\na;1:00;14.03.2027 09:00;14.03.2027 10:00;oven\nb;1:00;14.03.2027 09:00;14.03.2027 10:00;oven");
-    assert_has(&shell.ok("plan two.csv"), &["Placed 1 of 2", "no schedule leaves out fewer"]);
-    assert_has(&shell.ok(&format!("plan two.csv --resources '{}'", sample("resources.csv"))), &["Placed 2 of 2"]);
+    assert_has(&shell.ok("plan two.csv --time-limit 1m"), &["Placed 1 of 2", "no schedule leaves out fewer"]);
+    assert_has(
+        &shell.ok(&format!("plan two.csv --time-limit 1m --resources '{}'", sample("resources.csv"))),
+        &["Placed 2 of 2"],
+    );
     shell.fails(&format!("plan '{}'", sample("bookings.csv")), 2, &["is a bookings table"]);
 }
 
@@ -62,7 +65,10 @@ fn a_malformed_task_is_named_and_leaves_nothing_behind() {
     }
     write(r#""duration": "1h30m", "needs": [{"resources": ["a"]}]"#);
     let interval = json!({ "start": "2027-03-01T08:00:00Z", "end": "2027-03-01T09:30:00Z" });
-    assert_eq!(shell.json("plan plan.json --metric earliest -z Europe/Berlin")["placed"][0]["interval"], interval);
+    assert_eq!(
+        shell.json("plan plan.json --time-limit 1m --metric earliest -z Europe/Berlin")["placed"][0]["interval"],
+        interval
+    );
 }
 
 #[test]

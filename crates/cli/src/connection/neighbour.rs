@@ -4,8 +4,6 @@ use std::env;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use anyhow::Result;
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
 use slotwise_client::Tls;
 
 use super::read_pem;
@@ -41,24 +39,9 @@ fn reachable(listen: String) -> String {
     }
 }
 
-/// Trusts what the server trusts and its own chain. Where callers need a certificate it presents the server's, as the
-/// nodes of a cluster do.
+/// The certificate is pinned, since its issuer may be in no file here and it seldom names the loopback address. Where
+/// callers need a certificate this presents the server's, as the nodes of a cluster do.
 fn tls(chain: String) -> Result<Tls> {
-    let (client_ca, peer_ca) = (pem("SLOTWISE_TLS_CLIENT_CA")?, pem("SLOTWISE_TLS_PEER_CA")?);
-    let authorities =
-        Vec::from_iter([Some(chain.as_str()), client_ca.as_deref(), peer_ca.as_deref()].into_iter().flatten());
-    let mut tls = Tls::default().authority(authorities.join("\n"));
-    if client_ca.is_some()
-        && let Some(key) = pem("SLOTWISE_TLS_KEY")?
-    {
-        tls = tls.identity(&chain, key);
-    }
-    Ok(first_name(&chain).into_iter().fold(tls, Tls::server_name))
-}
-
-/// A certificate seldom names the loopback address.
-fn first_name(chain: &str) -> Option<String> {
-    let leaf = CertificateDer::from_pem_slice(chain.as_bytes()).ok()?;
-    let leaf = webpki::EndEntityCert::try_from(&leaf).ok()?;
-    leaf.valid_dns_names().next().map(|name| name.replace('*', "any"))
+    let key = if variable("SLOTWISE_TLS_CLIENT_CA").is_some() { pem("SLOTWISE_TLS_KEY")? } else { None };
+    Ok(key.into_iter().fold(Tls::default().pinned(&chain), |tls, key| tls.identity(&chain, key)))
 }
