@@ -3,6 +3,7 @@
 
 mod binary;
 mod certificates;
+pub mod history;
 mod postgres;
 mod requests;
 mod server;

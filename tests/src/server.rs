@@ -21,16 +21,27 @@ pub struct Server {
     /// What it prints after its addresses.
     pub stdout: BufReader<ChildStdout>,
     process: Child,
-    flags: Vec<String>,
+    launch: Launch,
     folder: TempDir,
+}
+
+/// What a server is started with, each time.
+struct Launch {
+    flags: Vec<String>,
+    environment: Vec<(String, String)>,
 }
 
 impl Server {
     /// Starts on a free port with a data folder of its own, unless the flags say otherwise.
     pub fn start(flags: &[&str]) -> Server {
-        let (folder, flags) = (tempfile::tempdir().unwrap(), Vec::from_iter(flags.iter().map(ToString::to_string)));
-        let (process, stdout) = spawn(folder.path(), &flags, "127.0.0.1:0");
-        let mut server = Server { address: String::new(), http: None, stdout, process, flags, folder };
+        Server::start_with_env(flags, &[])
+    }
+
+    /// Likewise, with these environment variables.
+    pub fn start_with_env(flags: &[&str], environment: &[(&str, &str)]) -> Server {
+        let (folder, launch) = (tempfile::tempdir().unwrap(), Launch::new(flags, environment));
+        let (process, stdout) = launch.spawn(folder.path(), "127.0.0.1:0");
+        let mut server = Server { address: String::new(), http: None, stdout, process, launch, folder };
         server.await_ready();
         server
     }
@@ -42,13 +53,13 @@ impl Server {
     /// Kills it if it still runs, and starts it again on the same data and address.
     pub fn restart(&mut self) {
         self.kill();
-        (self.process, self.stdout) = spawn(self.folder.path(), &self.flags, &self.address);
+        (self.process, self.stdout) = self.launch.spawn(self.folder.path(), &self.address);
         self.await_ready();
     }
 
     fn await_ready(&mut self) {
         self.address = self.read_after("listening on ");
-        if self.flags.iter().any(|flag| flag == "--http" || flag == "--demo") {
+        if self.launch.flags.iter().any(|flag| flag == "--http" || flag == "--demo") {
             self.http = self.read_after("timeline on ").split('/').nth(2).map(String::from);
         }
     }
@@ -123,25 +134,27 @@ impl Drop for Server {
     }
 }
 
-fn command(folder: &Path, flags: &[impl AsRef<str>], listen: &str) -> Command {
-    let mut command = Command::new(binary());
-    command.current_dir(folder).env_clear().env("SLOTWISE_LISTEN", listen).stdin(Stdio::null()).stdout(Stdio::piped());
-    command.arg("serve").args(flags.iter().map(AsRef::as_ref));
-    command
-}
+impl Launch {
+    fn new(flags: &[&str], environment: &[(&str, &str)]) -> Launch {
+        let environment = environment.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
+        Launch { flags: flags.iter().map(ToString::to_string).collect(), environment }
+    }
 
-fn spawn(folder: &Path, flags: &[String], listen: &str) -> (Child, BufReader<ChildStdout>) {
-    let log = File::options().create(true).append(true).open(folder.join("log")).unwrap();
-    let mut process = command(folder, flags, listen).stderr(log).spawn().unwrap();
-    let stdout = BufReader::new(process.stdout.take().unwrap());
-    (process, stdout)
+    fn spawn(&self, folder: &Path, listen: &str) -> (Child, BufReader<ChildStdout>) {
+        let log = File::options().create(true).append(true).open(folder.join("log")).unwrap();
+        let mut command = Command::new(binary());
+        command.arg("serve").args(&self.flags).current_dir(folder);
+        command.env_clear().env("SLOTWISE_LISTEN", listen).envs(self.environment.iter().cloned());
+        let mut process = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(log).spawn().unwrap();
+        let stdout = BufReader::new(process.stdout.take().unwrap());
+        (process, stdout)
+    }
 }
 
 /// Starts a server that must refuse to, and returns what it wrote to standard error.
 pub fn failed_start(flags: &[&str]) -> String {
     let folder = tempfile::tempdir().unwrap();
-    let (mut process, mut stdout) =
-        spawn(folder.path(), &Vec::from_iter(flags.iter().map(ToString::to_string)), "127.0.0.1:0");
+    let (mut process, mut stdout) = Launch::new(flags, &[]).spawn(folder.path(), "127.0.0.1:0");
     let has_started = stdout.read_line(&mut String::new()).unwrap() > 0;
     if has_started {
         process.kill().unwrap();
