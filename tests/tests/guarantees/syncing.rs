@@ -1,0 +1,104 @@
+//! What callers see while the store is stuck in a sync.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt, StreamExt, TryFutureExt};
+use slotwise_client::v1::operation::Kind;
+use slotwise_client::v1::*;
+use slotwise_client::{Client, Code, Result};
+use slotwise_server::{Limits, Server};
+use slotwise_tests::*;
+
+use crate::faulty_store::FaultyStore;
+
+/// A server with the resources `mill` and `lathe`, whose store has just begun to stall.
+async fn stalling(limit: impl FnOnce(&mut Limits)) -> (Arc<FaultyStore>, Server, Client) {
+    let store = Arc::new(FaultyStore::default());
+    let server = store.serve(limit).await;
+    let client = Client::connect(&server.address().to_string()).await.unwrap();
+    put_all(&client, &["mill", "lathe"]).await;
+    store.stall(true);
+    (store, server, client)
+}
+
+/// Calls that would each give away the booking `gears`, with the code that each must end with.
+fn revealing_calls(client: &Client) -> Vec<(&'static str, Code, BoxFuture<'_, Result<()>>)> {
+    macro_rules! calls {
+        ($($code:ident $method:ident($request:expr);)*) => {
+            vec![$((stringify!($method($request)), Code::$code, client.$method($request).map_ok(drop).boxed())),*]
+        };
+    }
+    let (mill, interval, rival) = (|| "mill".to_owned(), Some(span(0, 20)), || booking("rival", 0, 10, &["mill"]));
+    let job = || task("job", 10, 0, 10, &["mill"]);
+    calls! {
+        Ok reserve(booking("gears", 0, 10, &["mill"]));
+        AlreadyExists reserve(booking("gears", 0, 10, &["lathe"]));
+        FailedPrecondition reserve(rival());
+        FailedPrecondition reserve(ReserveRequest { validate_only: true, ..rival() });
+        FailedPrecondition reserve(ReserveRequest { namespace: "default".into(), ..rival() });
+        FailedPrecondition batch(batch([Kind::Reserve(rival())]));
+        FailedPrecondition insert(inserting(job()));
+        FailedPrecondition delete_resource(DeleteResourceRequest { name: mill(), ..Default::default() });
+        Ok confirm(ConfirmRequest { id: "gears".into(), ..Default::default() });
+        Ok get_reservation(GetReservationRequest { id: "gears".into(), ..Default::default() });
+        Ok list_reservations(Default::default());
+        Ok query(QueryRequest { resource: mill(), interval, ..Default::default() });
+        Ok nearest(NearestRequest { resource: mill(), at: Some(at(0)), ..Default::default() });
+        Ok intersect(IntersectRequest { resources: vec![mill(), "lathe".into()], interval, ..Default::default() });
+        Ok find_slots(FindSlotsRequest { task: Some(job()), ..Default::default() });
+        Ok get_profile(GetProfileRequest { resource: mill(), interval, ..Default::default() });
+        Ok list_namespaces(Default::default());
+        Ok backup(Default::default());
+        Ok watch(Default::default());
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn no_reply_read_refusal_or_event_is_sent_before_its_sync() {
+    let (store, server, client) = stalling(|_| {}).await;
+    let mut watch = client.watch(Default::default()).await.unwrap().skip(1);
+    let writer = client.with_namespace("");
+    let write = tokio::spawn(async move { writer.reserve(booking("gears", 0, 10, &["mill"])).await });
+    store.await_stalled_write();
+
+    let mut calls = revealing_calls(&client);
+    let plan = PlanRequest { tasks: vec![task("job", 10, 0, 10, &["mill"])], ..Default::default() };
+    calls.push(("plan", Code::Ok, client.plan(plan, drop).map_ok(drop).boxed()));
+    let event = async { while watch.next().await.unwrap().unwrap().events.is_empty() {} };
+    calls.push(("event", Code::Ok, event.map(Ok).boxed()));
+    let mut endings: FuturesUnordered<_> =
+        calls.into_iter().map(|(name, code, call)| call.map(move |result| (name, code, result))).collect();
+    let early = tokio::time::timeout(Duration::from_secs(1), endings.next()).await;
+    assert!(early.is_err() && !write.is_finished(), "before the sync: {early:?}");
+
+    store.stall(false);
+    assert!(!write.await.unwrap().unwrap().replayed);
+    while let Some((name, code, result)) = endings.next().await {
+        assert_eq!(result.map_or_else(|error| error.code(), |()| Code::Ok), code, "{name}");
+    }
+    server.stop().await.unwrap();
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_full_queue_sheds_writes_and_they_change_nothing() {
+    const ROOM: usize = 4;
+    let (store, server, client) = stalling(|limits| limits.queue_bytes = ROOM << 10).await;
+    let reserve =
+        |index| client.batch(batch([Kind::Reserve(booking(&format!("{index}"), index, index + 1, &["mill"]))]));
+    let mut writes = FuturesUnordered::from_iter((0..20).map(reserve));
+    for _ in ROOM..20 {
+        let error = writes.next().await.unwrap().unwrap_err();
+        assert_eq!((error.code(), error.reason()), (Code::ResourceExhausted, Some(ErrorReason::Overloaded)));
+        assert!(error.message().contains("--max-queue-bytes") && !error.is_outcome_unknown(), "{error}");
+    }
+    store.stall(false);
+    let mut accepted =
+        Vec::from_iter(writes.collect::<Vec<_>>().await.into_iter().flat_map(|write| write.unwrap().reservations));
+    accepted.sort_by(|a, b| a.id.cmp(&b.id));
+    assert_eq!((accepted.len(), &accepted), (ROOM, &all_reservations(&client).await));
+    reserve(20).await.unwrap();
+    server.stop().await.unwrap();
+}
