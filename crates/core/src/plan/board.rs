@@ -212,9 +212,20 @@ impl<'a> Board<'a> {
 
     /// Undoes all changes since the last commit.
     pub fn roll_back(&mut self) {
-        while let Some((job, [seat, last])) = self.journal.pop() {
-            if self.swap_seat(job, seat).is_none() {
+        // Only each job's first entry counts. Capacity need not be respected in between.
+        let mut journal = std::mem::take(&mut self.journal);
+        journal.sort_by_key(|(job, _)| *job);
+        journal.dedup_by_key(|(job, _)| *job);
+        for (job, [seat, last]) in journal {
+            if self.jobs[job].seat.is_none() {
                 self.predict(job, -1.0);
+            }
+            let is_in_place = match (&seat, &self.jobs[job].seat) {
+                (Some(old), Some(new)) => old.claims == new.claims && old.interval == new.interval,
+                _ => false,
+            };
+            if !is_in_place {
+                self.swap_seat(job, seat);
             }
             self.jobs[job].last = last;
             if self.jobs[job].seat.is_none() {

@@ -114,13 +114,18 @@ fn best_jointly(terms: &Terms, openings: &[Opening], budget: &mut Budget<'_>) ->
     let counts: Vec<_> = terms.needs.iter().map(|need| need.count).collect();
     let (mut best, mut compared) = (None, 0);
     for start in starts {
+        budget.spend(1 + openings.len() as u64 / 64)?;
+        let open = || openings.iter().filter(|opening| (opening.first..=opening.last).contains(&start));
+        // Openings are in order of need, so this counts the needs up to the first that has none.
+        if open().fold(0, |met, opening| met + usize::from(opening.need == met)) < counts.len() {
+            continue;
+        }
         let mut ready = vec![Vec::new(); counts.len()];
-        for opening in openings.iter().filter(|opening| (opening.first..=opening.last).contains(&start)) {
+        for opening in open() {
             budget.spend(1 + opening.stretches.len() as u64 / 16)?;
             compared += 1;
             ready[opening.need].push((opening.exposure(start), opening.choice));
         }
-        budget.spend(1 + openings.len() as u64 / 64)?;
         ready.iter_mut().for_each(|choices| choices.sort_unstable());
         let resources = ready
             .iter()

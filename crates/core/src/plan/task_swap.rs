@@ -8,7 +8,7 @@ use crate::model::ResourceName;
 use crate::time::{Interval, Span};
 
 /// A task with a wide window has conflicts without end. After each this many lifts, it stops if it fits.
-const LIFTS_BETWEEN_TRIES: usize = 8;
+const LIFTS_BETWEEN_TRIES: usize = 4;
 
 /// Places a job that is left out, by chains of at most `depth` tasks that displace one another. It drops none, and moves
 /// at most `max_moves` existing ones. If it cannot, or the budget runs out, the board is as it was.
@@ -39,9 +39,6 @@ impl Swap<'_, '_> {
         if self.board.place(job, budget)? {
             return Ok(true);
         }
-        if depth == 0 {
-            return Ok(false);
-        }
         let mut lifted = self.relieve_conflicts(job, budget)?;
         if lifted.is_empty() || !self.board.place(job, budget)? {
             return Ok(false);
@@ -56,6 +53,9 @@ impl Swap<'_, '_> {
         let mut stuck = Vec::new();
         for other in lifted {
             if !self.board.place(other, budget)? {
+                if depth <= 1 {
+                    return Ok(false);
+                }
                 stuck.push(other);
             }
         }
