@@ -2,9 +2,10 @@
 
 Prints a PlanResult in proto3 JSON. Its lower bound is set only if CP-SAT proved its schedule optimal.
 
-The model has an optional interval with a start of its own for each candidate, one no-overlap or cumulative constraint
-for each resource, and weights that make one task worth more than all those of lower priority. Times are divided by
-their greatest common divisor. Building the model does not count against the time limit.
+The model has an optional interval with a start of its own for each window of each candidate, which solves far better
+than one with holes in its domain. It has one no-overlap or cumulative constraint for each resource, and weights that
+make one task worth more than all those of lower priority. Times are divided by their greatest common divisor.
+Building the model does not count against the time limit.
 """
 
 import json
@@ -24,13 +25,13 @@ UNSUPPORTED = ("up", "calendar", "allocator", "selector", "step")
 
 @dataclass
 class Candidate:
-    """One resource for one need. Times are in seconds."""
+    """One window on one resource for one need. Times are in seconds."""
 
     resource: str
     units: int
     setup: int
     teardown: int
-    starts: list[Interval]
+    starts: tuple[int, int]  # The first and the last.
 
 
 @dataclass
@@ -72,9 +73,10 @@ def candidates(task: Json, need: Json) -> list[Candidate]:
         pairs = [(interval(a), interval(b)) for a in own for b in task.get("windows") or []]
         windows = [(max(a[0], b[0]), min(a[1], b[1])) for a, b in pairs] or [interval(window) for window in own]
         starts = [(start, end - seconds(task["duration"])) for start, end in windows]
-        setup, teardown = (seconds(option.get(key, need.get(key, "0s"))) for key in ("setup", "teardown"))
-        if starts := [(first, last) for first, last in starts if first <= last]:
-            found.append(Candidate(option["resource"], need.get("units", 1), setup, teardown, starts))
+        setup, teardown = (seconds((need | option).get(key, "0s")) for key in ("setup", "teardown"))
+        for first, last in starts:
+            if first <= last:
+                found.append(Candidate(option["resource"], need.get("units", 1), setup, teardown, (first, last)))
     return found
 
 
@@ -93,7 +95,7 @@ class Model:
         resources = [refuse_unsupported(resource) for resource in plan["resources"]]
         needs = [[candidates(task, refuse_unsupported(need)) for need in task["needs"]] for task in self.tasks]
         every = [candidate for task in needs for need in task for candidate in need]
-        times = [time for candidate in every for starts in candidate.starts for time in starts]
+        times = [time for candidate in every for time in candidate.starts]
         times += [time for resource in resources for during, _ in outages(resource) for time in during]
         lengths = [seconds(task["duration"]) for task in self.tasks]
         lengths += [margin for candidate in every for margin in (candidate.setup, candidate.teardown)]
@@ -111,11 +113,12 @@ class Model:
         return (time - self.origin) // self.tick
 
     def add_pick(self, candidate: Candidate, duration: int) -> Pick:
-        ranges = [[self.ticks(first), self.ticks(last)] for first, last in candidate.starts]
-        start = self.model.new_int_var_from_domain(cp_model.Domain.from_intervals(ranges), "")
+        start = self.model.new_int_var(self.ticks(candidate.starts[0]), self.ticks(candidate.starts[1]), "")
         is_taken = self.model.new_bool_var("")
         length = (candidate.setup + duration + candidate.teardown) // self.tick
-        held = self.model.new_optional_fixed_size_interval_var(start - candidate.setup // self.tick, length, is_taken, "")
+        held = self.model.new_optional_fixed_size_interval_var(
+            start - candidate.setup // self.tick, length, is_taken, ""
+        )
         self.held[candidate.resource].append((held, candidate.units))
         return Pick(candidate, is_taken, start)
 
@@ -138,7 +141,9 @@ class Model:
     def add_resource(self, resource: Json) -> None:
         held, capacity = self.held[resource["name"]], resource.get("capacity", 1)
         for (start, end), units in outages(resource):
-            held.append((self.model.new_fixed_size_interval_var(self.ticks(start), (end - start) // self.tick, ""), units))
+            held.append(
+                (self.model.new_fixed_size_interval_var(self.ticks(start), (end - start) // self.tick, ""), units)
+            )
         intervals, demands = [interval for interval, _ in held], [units for _, units in held]
         if capacity == 1 and set(demands) <= {1}:
             self.model.add_no_overlap(intervals)
