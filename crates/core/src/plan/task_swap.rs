@@ -10,8 +10,8 @@ use crate::time::{Interval, Span};
 /// A task with a wide window has conflicts without end. After each this many lifts, it stops if it fits.
 const LIFTS_BETWEEN_TRIES: usize = 4;
 
-/// Places a job that is left out, by chains of at most `depth` tasks that displace one another. It drops none, and moves
-/// at most `max_moves` existing ones. If it cannot, or the budget runs out, the board is as it was.
+/// Places a job that is left out, by chains of at most `depth` tasks that displace one another. It drops none, and
+/// moves at most `max_moves` existing ones. If it cannot, or the budget runs out, the board is as it was.
 pub(super) fn swap_in(
     board: &mut Board<'_>,
     job: JobId,

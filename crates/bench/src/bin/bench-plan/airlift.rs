@@ -1,7 +1,7 @@
 //! Seeded airlift problems, in the spirit of those that Kramer and Smith describe.
 //!
-//! Wings and the two ends of each mission are random points on a map. A mission may be flown by one to four of the wings
-//! nearest to its origin, whose aircraft must first fly there and afterwards home.
+//! Wings and the two ends of each mission are random points on a map. A mission may be flown by one to four of the
+//! wings nearest to its origin, whose aircraft must first fly there and afterwards home.
 
 use fastrand::Rng;
 use slotwise_client::v1::{Candidate, Interval, Need, Outage, Resource, Task};

@@ -1,8 +1,8 @@
 //! A layout for the simple items: each unit of a resource is a sequence whose members may slide.
 //!
 //! A member knows its earliest and latest start given the order, so one comparison says whether a newcomer fits between
-//! two others, however far their neighbours would have to give way. All else that takes capacity is a member that cannot
-//! slide. Times here are those at which a member begins to hold its track.
+//! two others, however far their neighbours would have to give way. All else that takes capacity is a member that
+//! cannot slide. Times here are those at which a member begins to hold its track.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

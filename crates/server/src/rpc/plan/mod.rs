@@ -112,8 +112,8 @@ impl Planning {
         Err(Fault::new(ErrorReason::Contended, message))
     }
 
-    /// When improving must end, and how long explaining may then take. Each repair gets half the time of the one before,
-    /// so that it is less likely to be overtaken.
+    /// When improving must end, and how long explaining may then take. Each repair gets half the time of the one
+    /// before, so that it is less likely to be overtaken.
     fn allowance(&self, attempt: u32) -> (Instant, Duration) {
         let reserve = (self.time_limit / 20).min(MOST_TIME_TO_EXPLAIN);
         let brief = reserve.max(LEAST_TIME_TO_EXPLAIN);
