@@ -85,12 +85,12 @@ async fn any_node_takes_any_call_with_the_callers_credentials() {
         let (expected, backup) =
             (all_reservations(client).await, client.backup(BackupRequest::default()).await.unwrap());
         let backup = backup.try_concat().await.unwrap();
-        for copy in 0..3 {
+        for (copy, reader) in clients.iter().enumerate() {
             let (forked, restored) = (format!("fork-{i}-{copy}"), format!("restore-{i}-{copy}"));
             client.fork(ForkRequest { target: forked.clone(), ..Default::default() }).await.unwrap();
             client.with_namespace(&restored).restore(stream::iter([backup.clone()])).await.unwrap();
             for name in [forked, restored] {
-                assert_eq!(all_reservations(&clients[copy].with_namespace(&name)).await, expected);
+                assert_eq!(all_reservations(&reader.with_namespace(&name)).await, expected);
                 names.push(name);
             }
         }

@@ -1,2 +1,76 @@
-//! x
-fn main() {}
+//! Measures Slotwise beside Redis and PostgreSQL, all of which it starts itself on loopback.
+
+mod booking;
+mod cluster;
+mod footprint;
+mod gap;
+mod systems;
+mod trial;
+mod unary;
+mod work;
+
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::{Parser, ValueEnum};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Measures Slotwise beside Redis and PostgreSQL, and prints Markdown tables
+#[derive(Parser)]
+struct Options {
+    /// What to measure [default: all]
+    parts: Vec<Part>,
+    /// How long one trial runs
+    #[arg(long, default_value_t = 2, value_parser = clap::value_parser!(u64).range(1..=60))]
+    seconds: u64,
+    /// How often the systems take turns; the trial of median rate is shown
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..=25))]
+    rounds: u32,
+    /// Leave out Redis and PostgreSQL from the booking tables
+    #[arg(long)]
+    alone: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Part {
+    /// Durable bookings by one caller
+    Lone,
+    /// Durable bookings by 64 callers
+    Concurrent,
+    /// Durable bookings, 256 a message
+    Pipelined,
+    /// Unary Reserve in memory, beside the health check
+    Unary,
+    /// The first gap behind 100,000 bookings
+    Gap,
+    /// Memory, snapshots and restart at a million reservations
+    Footprint,
+    /// The PostgreSQL store, forwarding and failover
+    Cluster,
+}
+
+impl Options {
+    fn trial_time(&self) -> Duration {
+        Duration::from_secs(self.seconds)
+    }
+}
+
+// One thread drives every system, which leaves the same processor time to each.
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> Result<()> {
+    let options = Options::parse();
+    for part in if options.parts.is_empty() { Part::value_variants() } else { &options.parts } {
+        match part {
+            Part::Lone => booking::compare(&options, trial::Load::LONE).await?,
+            Part::Concurrent => booking::compare(&options, trial::Load::CONCURRENT).await?,
+            Part::Pipelined => booking::compare(&options, trial::Load::PIPELINED).await?,
+            Part::Unary => unary::compare(&options).await?,
+            Part::Gap => gap::compare(&options).await?,
+            Part::Footprint => footprint::measure().await?,
+            Part::Cluster => cluster::measure(&options).await?,
+        }
+    }
+    Ok(())
+}
