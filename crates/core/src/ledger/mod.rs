@@ -63,6 +63,7 @@ impl Ledger {
             let reservations = held.remove(&resource.name).ok_or_else(listed_twice)?;
             let schedule = Schedule::new(resource.clone(), reservations, latest_arrival);
             crate::rules::check_not_overbooked(&schedule)?;
+            crate::allocate::check_lane(&schedule)?;
             ledger.catalog.apply(&Event::ResourcePut(resource));
             ledger.schedules.insert(schedule.name().clone(), schedule);
         }
