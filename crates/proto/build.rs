@@ -19,6 +19,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     tonic_prost_build::configure()
         .codec_path("crate::codec::BoundedCodec")
         .btree_map(".")
+        // Rarely set, and outcomes are moved around by the million.
+        .boxed(".slotwise.v1.Outcome.refusal")
+        .boxed(".slotwise.v1.Outcome.resource")
         .enum_attribute(".", "#[non_exhaustive]")
         .server_mod_attribute(".", "#[doc(hidden)]")
         .compile_fds_with_config(descriptors, config)?;

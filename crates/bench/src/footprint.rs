@@ -28,11 +28,11 @@ pub async fn fill(slotwise: &Slotwise, work: &mut Work, count: usize) -> Result<
 }
 
 /// Of the whole process.
-async fn resident_bytes_each(server: &Server) -> Result<usize> {
+async fn resident_bytes(server: &Server) -> Result<usize> {
     tokio::time::sleep(REST).await;
     let status = std::fs::read_to_string(format!("/proc/{}/status", server.pid().as_raw_nonzero()))?;
     let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB"));
-    Ok(kibibytes.context("no resident size")?.parse::<usize>()? * 1024 / RESERVATIONS)
+    Ok(kibibytes.context("no resident size")?.parse::<usize>()? * 1024)
 }
 
 async fn restart(server: &mut Server) -> Result<Duration> {
@@ -47,10 +47,13 @@ async fn restart(server: &mut Server) -> Result<Duration> {
 
 pub async fn measure() -> Result<()> {
     let (mut server, mut work) = (Server::start(&[]), Work::on(1000));
+    let empty = resident_bytes(&server).await?;
+    let each = async |server: &Server| anyhow::Ok((resident_bytes(server).await? - empty) / RESERVATIONS);
     let slotwise = Slotwise::prepare(&server, "", 1000).await?;
     fill(&slotwise, &mut work, RESERVATIONS).await?;
     println!("\n| 1,000,000 reservations on 1,000 resources | |\n|---|--:|");
-    println!("| Resident bytes each, after booking them | {} |", resident_bytes_each(&server).await?);
+    println!("| Resident megabytes of the empty server, not counted below | {} |", empty / 1_000_000);
+    println!("| Resident bytes each, after booking them | {} |", each(&server).await?);
 
     // Each caller books and releases, so that the log grows while the count stays.
     let (work, slowest) = (RefCell::new(work), Cell::new(Duration::ZERO));
@@ -78,8 +81,8 @@ pub async fn measure() -> Result<()> {
     // Nearly a whole cycle more, for the longest log that a restart can meet.
     churn_for(cycles[1].mul_f32(0.9)).await?;
     println!("| Slowest call of 64 callers, over two snapshots | {:.0?} |", slowest.get());
-    println!("| Resident bytes each, after that | {} |", resident_bytes_each(&server).await?);
+    println!("| Resident bytes each, after that | {} |", each(&server).await?);
     println!("| Restart after `kill -9`, late between two snapshots | {:.2?} |", restart(&mut server).await?);
-    println!("| Resident bytes each, after the restart | {} |", resident_bytes_each(&server).await?);
+    println!("| Resident bytes each, after the restart | {} |", each(&server).await?);
     Ok(())
 }

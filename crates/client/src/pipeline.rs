@@ -1,9 +1,10 @@
 //! Lets concurrent calls share one Pipeline stream.
 //!
-//! No timer gathers them. Whenever the connection is ready to send, it takes all that are waiting, so a lone call
+//! No timer gathers them. Whenever the connection is ready to send, it takes those that are waiting, so a lone call
 //! leaves at once and a crowd leaves together.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::task::{Poll, ready};
 use std::time::Duration;
 
@@ -17,7 +18,10 @@ use crate::transport::Transport;
 use crate::{Error, Result};
 
 const PATH: &str = "/slotwise.v1.ReservationService/Pipeline";
-const MAX_OPERATIONS_A_MESSAGE: usize = 256;
+/// A crowd in one message would move in lockstep, with two of caller, server and disk always idle.
+const MESSAGES_A_CROWD: usize = 4;
+const MIN_SHARE: usize = 8;
+const MAX_SHARE: usize = 256;
 /// Further callers wait for room.
 const MAX_WAITING: usize = 4096;
 /// How long calls go alone after the server had no stream to spare.
@@ -104,19 +108,24 @@ async fn open(transport: &Transport, namespace: String) -> Result<Stream> {
     // Bounded in effect: it has an entry for each message in flight, and flow control bounds those.
     let (sent, in_flight) = mpsc::unbounded_channel();
     let source = waiting.clone();
+    let unanswered = Arc::new(AtomicUsize::new(0));
+    let counter = unanswered.clone();
     let requests = futures_util::stream::poll_fn(move |context| {
         let mut batch: Vec<(Operation, Reply)> = Vec::new();
         while batch.is_empty() {
-            if ready!(source.lock().poll_recv_many(context, &mut batch, MAX_OPERATIONS_A_MESSAGE)) == 0 {
+            let mut source = source.lock();
+            let share = ((source.len() + counter.load(Relaxed)) / MESSAGES_A_CROWD).clamp(MIN_SHARE, MAX_SHARE);
+            if ready!(source.poll_recv_many(context, &mut batch, share)) == 0 {
                 return Poll::Ready(None);
             }
             batch.retain(|(_, reply)| !reply.is_closed());
         }
+        counter.fetch_add(batch.len(), Relaxed);
         let (operations, replies): (_, Vec<Reply>) = batch.into_iter().unzip();
         Poll::Ready(sent.send(replies).ok().map(|()| PipelineRequest { namespace: namespace.clone(), operations }))
     });
     let answers = transport.stream(PATH, requests).await?;
-    tokio::spawn(deliver(answers, in_flight, waiting));
+    tokio::spawn(deliver(answers, in_flight, unanswered, waiting));
     Ok(Stream(calls))
 }
 
@@ -124,12 +133,14 @@ async fn open(transport: &Transport, namespace: String) -> Result<Stream> {
 async fn deliver(
     mut answers: Streaming<PipelineResponse>,
     mut in_flight: mpsc::UnboundedReceiver<Vec<Reply>>,
+    unanswered: Arc<AtomicUsize>,
     waiting: Arc<Mutex<mpsc::Receiver<(Operation, Reply)>>>,
 ) {
     let error = loop {
         match answers.message().await {
             Ok(Some(PipelineResponse { outcomes })) => {
                 let replies = in_flight.try_recv().unwrap_or_default();
+                unanswered.fetch_sub(replies.len(), Relaxed);
                 replies.into_iter().zip(outcomes).for_each(|(reply, outcome)| drop(reply.send(Ok(outcome))));
             }
             Ok(None) => break closed(),

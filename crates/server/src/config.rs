@@ -109,7 +109,7 @@ impl Default for Limits {
             namespaces: 10_000,
             queue_bytes: 64 << 20,
             history: 100_000,
-            log_bytes: 16 << 20,
+            log_bytes: 32 << 20,
         }
     }
 }

@@ -93,7 +93,7 @@ impl Fault {
             Fault::Own(details) => {
                 let Details { reason, message, field, refusal, .. } = details.reported();
                 let (reason, field) = (reason.as_str_name().into(), field.unwrap_or_default());
-                pb::Outcome { code, message, refusal, reason, field, ..Default::default() }
+                pb::Outcome { code, message, refusal: refusal.map(Box::new), reason, field, ..Default::default() }
             }
         }
     }

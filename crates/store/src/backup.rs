@@ -15,7 +15,7 @@ const MAX_CHUNK_BYTES: usize = 64 << 20;
 const MAX_REVISION: u64 = 1 << 62;
 
 /// The backup, in pieces to be joined.
-pub fn write(ledger: &Ledger) -> impl Iterator<Item = Vec<u8>> + '_ {
+pub fn write(ledger: Ledger) -> impl Iterator<Item = Vec<u8>> {
     let chunks = snapshot_chunks("", ledger).map(|chunk| [&(chunk.len() as u32).to_le_bytes()[..], &chunk].concat());
     std::iter::once([&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat()).chain(chunks)
 }
@@ -85,7 +85,7 @@ mod tests {
     #[test]
     fn a_backup_reads_back_however_it_is_cut() {
         let (ledger, _) = sample(5000);
-        let bytes = write(&ledger).collect::<Vec<_>>().concat();
+        let bytes = write(ledger.clone()).collect::<Vec<_>>().concat();
         for piece in [1, 7, 4096, bytes.len()] {
             assert_equal(&read(&bytes, piece).unwrap(), &ledger);
         }
@@ -93,7 +93,7 @@ mod tests {
 
     #[test]
     fn every_flipped_byte_and_every_cut_is_noticed() {
-        let bytes = write(&sample(3).0).collect::<Vec<_>>().concat();
+        let bytes = write(sample(3).0).collect::<Vec<_>>().concat();
         for index in 0..bytes.len() {
             let mut flipped = bytes.clone();
             flipped[index] ^= 0x10;

@@ -59,7 +59,7 @@ fn replaces_the_log_with_a_snapshot(store: &dyn Store) {
     assert!(changes.chunks(1000).all(|group| append(store, &lease, group)));
     for covered in [500, 8500] {
         let partial = after(&changes[..covered]);
-        stage_snapshot(store, &lease, &partial).unwrap();
+        stage_snapshot(store, &lease, partial.clone()).unwrap();
         store.checkpoint(&lease, partial.revision).unwrap();
         assert_loads(store, "Snapshot", &ledger, &changes[covered..]);
     }
@@ -80,7 +80,7 @@ fn ignores_an_unfinished_snapshot(store: &dyn Store) {
     assert!(append(store, &lease, &changes));
     (0..3).for_each(|index| store.stage(&lease, index, b"left by a crash").unwrap());
     assert_loads(store, "unfinished", &ledger, &changes);
-    stage_snapshot(store, &lease, &ledger).unwrap();
+    stage_snapshot(store, &lease, ledger.clone()).unwrap();
     store.checkpoint(&lease, ledger.revision).unwrap();
     assert_loads(store, "unfinished", &ledger, &[]);
 }

@@ -45,11 +45,12 @@ pub fn load(store: &dyn Store, namespace: &str, replayed: &mut dyn FnMut(Change)
 }
 
 /// Stages a snapshot for [`Store::checkpoint`], and returns its size.
-pub fn stage_snapshot(store: &dyn Store, lease: &Lease, ledger: &Ledger) -> Result<u64> {
+pub fn stage_snapshot(store: &dyn Store, lease: &Lease, ledger: Ledger) -> Result<u64> {
+    let chunks = snapshot_chunks(&lease.namespace, ledger);
     // An earlier attempt may have left chunks.
     sweep(store, lease)?;
     let mut bytes = 0;
-    for (index, chunk) in (0..).zip(snapshot_chunks(&lease.namespace, ledger)) {
+    for (index, chunk) in (0..).zip(chunks) {
         store.stage(lease, index, &chunk)?;
         bytes += chunk.len() as u64;
     }

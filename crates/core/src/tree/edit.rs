@@ -127,7 +127,7 @@ fn repair<T: Item>(children: &mut Children<T>, index: usize, touches_first: bool
     let (len, limit) = (node.len(), node.limit());
     if len > limit {
         // Filling a neighbour first keeps nodes nearly full under appends, where splitting leaves them half empty.
-        let has_room = |other: &usize| children.get(*other).is_some_and(|c| c.node.len() < limit - limit / 6);
+        let has_room = |other: &usize| children.get(*other).is_some_and(|c| c.node.len() + MAX_EDITS <= limit);
         match index.checked_sub(1).filter(has_room).or(Some(index + 1).filter(has_room)) {
             Some(neighbour) => rebalance(children, neighbour.min(index)),
             None => {

@@ -1,23 +1,18 @@
 //! The durable side of a namespace: how far the store has got, and the recent changes for watchers.
 
-use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
-use slotwise_core::ledger::{Change, Event};
+use slotwise_core::ledger::Change;
 use slotwise_core::model::Revision;
-use slotwise_proto::v1::ErrorReason;
 use slotwise_store::Lease;
 use tokio::sync::{Notify, watch};
 use tokio_util::sync::CancellationToken;
 
+use super::history::History;
 use crate::config::Limits;
 use crate::fault::{Fault, Result};
-
-/// Bounds a history of large records, as the count of events does one of small ones.
-const HISTORY_WEIGHT_AN_EVENT: usize = 1 << 10;
-const MIN_HISTORY_WEIGHT: usize = 16 << 20;
 
 pub struct Feed {
     pub lease: Lease,
@@ -34,24 +29,12 @@ pub struct Feed {
     pub holds_changed: Notify,
 }
 
-/// Consecutive durable changes, the last of which is the latest.
-struct History {
-    /// The revision before the first.
-    floor: Revision,
-    changes: VecDeque<Arc<Change>>,
-    events: usize,
-    weight: usize,
-    max_events: usize,
-}
-
 impl Feed {
     pub fn new(lease: Lease, limits: &Limits) -> Feed {
-        let history =
-            History { floor: Revision(0), changes: VecDeque::new(), events: 0, weight: 0, max_events: limits.history };
         Feed {
             lease,
             durable: watch::Sender::default(),
-            history: Mutex::new(history),
+            history: Mutex::new(History::new(limits.history)),
             sealed: OnceLock::new(),
             ended: CancellationToken::new(),
             log_bytes: AtomicU64::new(0),
@@ -69,8 +52,10 @@ impl Feed {
     /// Announces changes that are durable.
     pub fn publish(&self, changes: impl IntoIterator<Item = Arc<Change>>) {
         let mut history = self.history.lock();
-        changes.into_iter().for_each(|change| history.push(change));
+        let fresh = history.extend(changes);
         self.durable.send_replace(history.latest());
+        // Freeing old changes misses the cache, so callers are woken first.
+        history.trim(fresh);
     }
 
     /// Announces that the namespace is durably at `revision`. If no change led there, watchers cannot follow.
@@ -96,14 +81,7 @@ impl Feed {
 
     /// The change after `revision`, if it is durable yet.
     pub fn change_after(&self, revision: Revision) -> Result<Option<Arc<Change>>> {
-        let history = self.history.lock();
-        let Some(index) = revision.0.checked_sub(history.floor.0) else {
-            let (asked, floor) = (revision.0, history.floor.0);
-            let message =
-                format!("the changes after revision {asked} are no longer kept, only those after {floor}: list again");
-            return Err(Fault::new(ErrorReason::HistoryGone, message));
-        };
-        Ok(usize::try_from(index).ok().and_then(|index| history.changes.get(index)).cloned())
+        self.history.lock().change_after(revision)
     }
 
     pub fn check_open(&self) -> Result<()> {
@@ -141,35 +119,4 @@ impl Feed {
         self.snapshot_bytes.store(bytes, Relaxed);
         self.log_bytes.fetch_sub(replaced_log_bytes, Relaxed);
     }
-}
-
-impl History {
-    fn latest(&self) -> Revision {
-        Revision(self.floor.0 + self.changes.len() as u64)
-    }
-
-    fn restart_at(&mut self, floor: Revision) {
-        (self.floor, self.changes, self.events, self.weight) = (floor, VecDeque::new(), 0, 0);
-    }
-
-    fn push(&mut self, change: Arc<Change>) {
-        if change.revision != self.latest().next() {
-            self.restart_at(Revision(change.revision.0 - 1));
-        }
-        // Trimming comes first, so that one huge change does not push out those that live watchers are just reading.
-        let max_weight = self.max_events.saturating_mul(HISTORY_WEIGHT_AN_EVENT).max(MIN_HISTORY_WEIGHT);
-        while let Some(oldest) = self.changes.front()
-            && (self.events - oldest.events.len() >= self.max_events || self.weight - weight(oldest) >= max_weight)
-        {
-            (self.floor, self.events, self.weight) =
-                (oldest.revision, self.events - oldest.events.len(), self.weight - weight(oldest));
-            self.changes.pop_front();
-        }
-        (self.events, self.weight) = (self.events + change.events.len(), self.weight + weight(&change));
-        self.changes.push_back(change);
-    }
-}
-
-fn weight(change: &Change) -> usize {
-    change.events.iter().map(Event::weight).sum()
 }

@@ -2,6 +2,7 @@
 
 mod expiry;
 mod feed;
+mod history;
 mod journal;
 mod locking;
 mod namespace;

@@ -28,8 +28,7 @@ fn compact(namespace: &Namespace, journal: &Journal) -> Result<()> {
     let log_bytes = namespace.feed.log_bytes();
     let ledger = namespace.cut()?;
     Handle::current().block_on(namespace.feed.reach(ledger.revision))?;
-    store(&namespace.feed, journal, &ledger, log_bytes)?;
-    drop(ledger);
+    store(&namespace.feed, journal, ledger, log_bytes)?;
     sweep(&namespace.feed, journal)
 }
 
@@ -51,7 +50,7 @@ pub fn replace(
     allowed(gate.catalog())?;
     let revision = current.max(ledger.revision).next();
     ledger.revision = revision;
-    journal.map_or(Ok(()), |journal| store(&namespace.feed, journal, &ledger, namespace.feed.log_bytes()))?;
+    journal.map_or(Ok(()), |journal| store(&namespace.feed, journal, ledger.clone(), namespace.feed.log_bytes()))?;
     let replaced = namespace.install(&mut gate, ledger);
     drop(gate);
     drop(replaced);
@@ -60,13 +59,14 @@ pub fn replace(
     Ok(revision)
 }
 
-fn store(feed: &Feed, journal: &Journal, ledger: &Ledger, replaced_log_bytes: u64) -> Result<()> {
+fn store(feed: &Feed, journal: &Journal, ledger: Ledger, replaced_log_bytes: u64) -> Result<()> {
+    let revision = ledger.revision;
     let staged = slotwise_store::stage_snapshot(&*journal.store, &feed.lease, ledger);
-    let stored = staged.and_then(|bytes| journal.store.checkpoint(&feed.lease, ledger.revision).map(|()| bytes));
+    let stored = staged.and_then(|bytes| journal.store.checkpoint(&feed.lease, revision).map(|()| bytes));
     let bytes = stored.map_err(|error| journal.fail(feed, &error))?;
     feed.note_snapshot(bytes, replaced_log_bytes);
     metrics::counter!("slotwise_snapshots_total").increment(1);
-    tracing::info!(namespace = &*feed.lease.namespace, revision = ledger.revision.0, bytes, "wrote a snapshot");
+    tracing::info!(namespace = &*feed.lease.namespace, revision = revision.0, bytes, "wrote a snapshot");
     Ok(())
 }
 

@@ -37,7 +37,7 @@ pub async fn backup(call: Call, _: pb::BackupRequest) -> Result<Answers<pb::Back
     let (sender, receiver) = mpsc::channel(2);
     // An async task, so that a caller who stops reading ties up no thread.
     tokio::spawn(async move {
-        let mut pieces = backup::write(&ledger);
+        let mut pieces = backup::write(ledger);
         while let Some(piece) = block_in_place(|| pieces.next()) {
             for chunk in piece.chunks(MESSAGE_BYTES) {
                 if sender.send(Ok(pb::BackupResponse { chunk: chunk.to_vec() })).await.is_err() {

@@ -116,7 +116,8 @@ impl Api {
                     return here(self.call(caller, namespace), request).await;
                 }
                 Ok(Route::Local(namespace)) => here(self.call(caller, namespace), request.clone()).await,
-                Ok(Route::Remote(peer)) => there(peer, request.clone()).await,
+                // Boxed, so that calls which stay here do not carry this large future around.
+                Ok(Route::Remote(peer)) => Box::pin(there(peer, request.clone())).await,
                 Err(fault) => Err(fault),
             };
             match outcome.inspect_err(|fault| self.doubt_route(request.namespace(), fault)) {

@@ -95,6 +95,8 @@ impl Pipeline {
             if answers.send(pending.inspect(|_| drop(room)).boxed()).await.is_err() {
                 break;
             }
+            // Lets earlier answers go out on this thread before the next message takes it again.
+            tokio::task::yield_now().await;
         }
         Ok(())
     }

@@ -37,7 +37,7 @@ fn outcome(done: &Done<Answer>, revision: Revision) -> pb::Outcome {
     let reservation = event.and_then(Event::reservation).or(done.answer.reservation());
     pb::Outcome {
         reservation: reservation.map(|reservation| render::reservation(reservation)),
-        resource,
+        resource: resource.map(Box::new),
         revision: revision.0,
         replayed: matches!(done.answer, Answer::Replayed(_)),
         ..Default::default()
@@ -85,7 +85,7 @@ pub async fn confirm(call: Call, request: pb::ConfirmRequest) -> Result<pb::Conf
 
 pub async fn put_resource(call: Call, request: pb::PutResourceRequest) -> Result<pb::PutResourceResponse> {
     let pb::Outcome { resource, revision, .. } = alone(&call, Kind::PutResource(request)).await?;
-    Ok(pb::PutResourceResponse { resource, revision })
+    Ok(pb::PutResourceResponse { resource: resource.map(|boxed| *boxed), revision })
 }
 
 pub async fn pin(call: Call, request: pb::PinRequest) -> Result<pb::PinResponse> {

@@ -10,7 +10,7 @@ use slotwise_proto::v1::{self as pb};
 
 use super::parse;
 
-/// The days times rules that all the calendars of one message may come to.
+/// The work that all the calendars of one message may take: a step for each day of each rule, and a few for each shift.
 const CALENDAR_STEPS: u64 = 10_000_000;
 
 pub struct Write {

@@ -18,20 +18,20 @@ fn place(namespace: &str, index: u64) -> Place<'_> {
 }
 
 /// Encodes the ledger lazily, a chunk at a time.
-pub fn snapshot_chunks<'a>(namespace: &'a str, ledger: &'a Ledger) -> impl Iterator<Item = Vec<u8>> + 'a {
-    let (mut schedules, mut reservations) = (ledger.schedules.values(), ledger.registry.iter());
-    let mut header = Some(stored::Header {
-        revision: ledger.revision.0,
-        resources: ledger.schedules.len() as u64,
-        reservations: ledger.registry.len() as u64,
-    });
+///
+/// It lets go of the schedules at once. While they are shared, every write has to copy the nodes that it touches.
+pub fn snapshot_chunks(namespace: &str, ledger: Ledger) -> impl Iterator<Item = Vec<u8>> + use<'_> {
+    let Ledger { revision, schedules, registry, .. } = ledger;
+    let header = stored::Header { revision: revision.0, resources: schedules.len() as u64, reservations: registry.len() as u64 };
+    let mut resources = Vec::from_iter(schedules.into_values().map(|s| (s.resource().clone(), s.latest_arrival()))).into_iter();
+    let mut last_id = String::new();
     (0..).map_while(move |index| {
-        let mut chunk = stored::Chunk { header: header.take(), ..Default::default() };
-        let mut weight = 0;
+        let mut chunk = stored::Chunk { header: (index == 0).then(|| header.clone()), ..Default::default() };
+        let (mut weight, mut reservations) = (0, registry.after(&last_id));
         while weight < CHUNK_WEIGHT {
-            if let Some(schedule) = schedules.next() {
-                weight += schedule.resource().weight();
-                chunk.resources.push(encode::resource(schedule.resource(), schedule.latest_arrival()));
+            if let Some((resource, latest_arrival)) = resources.next() {
+                weight += resource.weight();
+                chunk.resources.push(encode::resource(&resource, latest_arrival));
             } else if let Some(reservation) = reservations.next() {
                 weight += reservation.weight();
                 chunk.reservations.push(encode::reservation(reservation));
@@ -39,6 +39,7 @@ pub fn snapshot_chunks<'a>(namespace: &'a str, ledger: &'a Ledger) -> impl Itera
                 break;
             }
         }
+        chunk.reservations.last().inspect(|last| last_id.clone_from(&last.id));
         (weight > 0 || index == 0).then(|| place(namespace, index).seal(&chunk))
     })
 }

@@ -14,7 +14,7 @@ fn filled() -> (tempfile::TempDir, Ledger) {
     let (early, late) = changes.split_at(10);
     let mut partial = Ledger::default();
     early.iter().for_each(|change| drop(partial.commit(change.events.clone())));
-    crate::stage_snapshot(&store, &lease, &partial).unwrap();
+    crate::stage_snapshot(&store, &lease, partial.clone()).unwrap();
     store.checkpoint(&lease, partial.revision).unwrap();
     for group in late.chunks(4) {
         store.append(&[(lease.clone(), Record::encode("world", group))]).unwrap();
