@@ -9,7 +9,7 @@ use crate::client::Repeat;
 use crate::{Client, Result};
 
 /// A larger request goes alone, so that it neither delays the others nor, by breaking a limit, fails them.
-const MAX_SHARED_BYTES: usize = 16 << 10;
+const MAX_SHARED_BYTES: usize = 2 << 10;
 
 /// A write that can go either way, with the same answer.
 trait Write: Message + Clone + 'static {

@@ -9,8 +9,8 @@ use crate::format::{SnapshotReader, snapshot_chunks};
 use crate::{Error, FORMAT_VERSION, Result};
 
 const MAGIC: &[u8; 16] = b"Slotwise backup\n";
-/// Far above the largest chunk that is ever written.
-const MAX_CHUNK_BYTES: usize = 64 << 20;
+/// Above the largest chunk that is ever written: a nearly full one, and then the largest record.
+const MAX_CHUNK_BYTES: usize = 8 << 20;
 /// Leaves room to count on from any restored revision within a signed 64-bit column.
 const MAX_REVISION: u64 = 1 << 62;
 

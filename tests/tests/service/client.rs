@@ -7,7 +7,7 @@ use crate::prelude::*;
 
 #[tokio::test]
 async fn concurrent_calls_share_one_stream_and_get_their_own_answers() {
-    let server = Server::start(&["--memory", "--http", "127.0.0.1:0"]);
+    let server = Server::start(&["--memory", "--http", "127.0.0.1:0", "--max-batch", "1"]);
     let client = server.client().await;
     put_all(&client, &["r"]).await;
     let answers = join_all((0..1000).map(|i| client.reserve(booking(&i.to_string(), i, i + 1, &["r"])))).await;

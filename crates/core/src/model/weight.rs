@@ -1,6 +1,6 @@
 //! Roughly how many bytes a record takes, in memory or encoded, for whatever must be bounded by size.
 
-use super::{Labels, Reservation, Resource, Task};
+use super::{Calendar, Labels, Reservation, Resource, Task};
 
 const RECORD: usize = 96;
 const ENTRY: usize = 48;
@@ -34,10 +34,14 @@ impl Task {
 
 impl Resource {
     pub fn weight(&self) -> usize {
-        let shifts = self.calendar.as_ref().map_or(0, |calendar| calendar.expanded.len() + calendar.closed_days.len());
-        RECORD
-            + self.name.as_str().len()
-            + of_labels(&self.labels)
-            + (self.up.len() + self.down.len() + shifts) * INTERVAL
+        let own = RECORD + self.name.as_str().len() + of_labels(&self.labels);
+        own + (self.up.len() + self.down.len()) * INTERVAL + self.calendar.as_ref().map_or(0, Calendar::weight)
+    }
+}
+
+impl Calendar {
+    fn weight(&self) -> usize {
+        let rules: usize = self.shifts.iter().map(|shift| ENTRY + shift.rrule.len()).sum();
+        RECORD + rules + (self.expanded.len() + self.closed_days.len()) * INTERVAL
     }
 }

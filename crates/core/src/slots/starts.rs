@@ -20,6 +20,11 @@ impl Starts {
         &self.0
     }
 
+    /// Whether one is a clone of the other. O(1).
+    pub fn is_same(&self, other: &Starts) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     pub fn first(&self) -> Option<Time> {
         self.0.first().map(|range| range.start)
     }

@@ -77,7 +77,7 @@ impl Terms {
                     allowed = allowed.intersection(&Starts::inside(own_windows, task.duration));
                 }
                 choice_count += 1;
-                range_count += if allowed == starts { 0 } else { allowed.ranges().len() };
+                range_count += if allowed.is_same(&starts) { 0 } else { allowed.ranges().len() };
                 if choice_count > MAX_CHOICES || range_count > MAX_RANGES {
                     let problem = format!("come to more than {MAX_CHOICES} candidates or {MAX_RANGES} windows");
                     return Err(Error::invalid("needs", problem));

@@ -26,6 +26,8 @@ use crate::wire::parse;
 /// How far a stream may run ahead of what its caller has read, in messages and in bytes of answers.
 const MESSAGES_AHEAD: usize = 256;
 const BYTES_AHEAD: u32 = 4 << 20;
+/// Clients put up to this many lone calls in one message, and a low limit on batches must not fail those.
+const ALWAYS_ALLOWED: usize = 256;
 /// The namespaces that one stream may use.
 const MAX_TARGETS: usize = 1024;
 
@@ -81,7 +83,7 @@ impl Pipeline {
         while let Some(request) =
             stopping.run_until_cancelled(requests.message()).await.ok_or_else(Fault::shutting_down)??
         {
-            validate::at_most("operations", request.operations.len(), self.api.engine.limits.batch)?;
+            validate::at_most("operations", request.operations.len(), self.api.engine.limits.batch.max(ALWAYS_ALLOWED))?;
             let count = request.operations.len();
             let (pending, bytes) = match self.accept(request).await {
                 Err(fault) if fault.code() != Code::Unavailable => {
