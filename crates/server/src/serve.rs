@@ -257,6 +257,7 @@ async fn keep_up(
             report_health(&reporter, was_ready).await;
             match readiness {
                 Ok(()) => tracing::info!("ready again"),
+                Err(_) if api.engine.stopping.is_cancelled() => {}
                 Err(reason) => tracing::warn!(%reason, "not ready"),
             }
         }

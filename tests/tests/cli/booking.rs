@@ -49,13 +49,13 @@ fn a_hold_is_confirmed_moved_and_released() {
     let reserve = "reserve oven --units 3 --from 2027-03-01T09:00Z --for PT2H --setup 10m --id bake --priority -2";
     shell.ok(&format!("{reserve} --dry-run"));
     assert_eq!(shell.ok("bookings"), "No bookings.\n");
-    assert_has(&shell.ok(&format!("{reserve} --hold 1h --label who=ana")), &["held until"]);
+    assert_has(&shell.ok(&format!("{reserve} --hold 1h --label job=pie")), &["held until"]);
     shell.ok("confirm bake");
     shell.ok("reschedule bake --from '2027-03-02 07:00'");
     assert_eq!(
-        shell.ok("bookings --resource oven --at '2027-03-02 06:55' --label who=ana"),
+        shell.ok("bookings --resource oven --at '2027-03-02 06:55' --label job=pie"),
         "ID    START                   END                     RESOURCES       KIND   PRIORITY  LABELS\n\
-         bake  2027-03-02 07:00+00:00  2027-03-02 09:00+00:00  oven (3 units)  fixed  -2        who=ana\n"
+         bake  2027-03-02 07:00+00:00  2027-03-02 09:00+00:00  oven (3 units)  fixed  -2        job=pie\n"
     );
     shell.fails("release bake other", 4, &["error: reservation \"other\" does not exist"]);
     assert_has(&shell.ok("release bake other --allow-missing"), &["Released \"bake\"", "no \"other\""]);
@@ -65,23 +65,23 @@ fn a_hold_is_confirmed_moved_and_released() {
 #[test]
 fn a_calendar_keeps_its_wall_clock_hours_and_survives_edits() {
     let shell = Shell::workshop(&[]).with("SLOTWISE_TIME_ZONE", "Europe/Berlin");
-    shell.ok("resources add ana --shift 'Mon-Fri 08:00-16:00' --first-day 2027-03-01 --closed 2027-03-29");
-    shell.ok("resources edit ana --down '2027-03-30 12:00..1h' --label class=machinist");
+    shell.ok("resources add fitter --shift 'Mon-Fri 08:00-16:00' --first-day 2027-03-01 --closed 2027-03-29");
+    shell.ok("resources edit fitter --down '2027-03-30 12:00..1h' --label class=machinist");
     shell.ok("reserve lathe --from '2027-03-26 08:00' --to 15:00");
     assert_eq!(
-        shell.ok("intersect ana lathe --from 2027-03-26 --to 2027-03-31"),
+        shell.ok("intersect fitter lathe --from 2027-03-26 --to 2027-03-31"),
         "FROM                    TO                      LENGTH\n\
          2027-03-26 15:00+01:00  2027-03-26 16:00+01:00  1h\n\
          2027-03-30 08:00+02:00  2027-03-30 12:00+02:00  4h\n\
          2027-03-30 13:00+02:00  2027-03-30 16:00+02:00  3h\n"
     );
-    let noon = "query ana --from '2027-03-30 11:00' --for 2h";
+    let noon = "query fitter --from '2027-03-30 11:00' --for 2h";
     assert_eq!(shell.json(noon)["available"], false);
-    shell.ok("resources edit ana --clear down");
+    shell.ok("resources edit fitter --clear down");
     assert_has(&shell.ok(noon), &["free throughout"]);
-    assert_has(&shell.ok("resources --label class=machinist"), &["ana", "shifts until 2028-03-01"]);
-    shell.ok("resources delete ana");
-    shell.fails("resources get ana", 4, &[]);
+    assert_has(&shell.ok("resources --label class=machinist"), &["fitter", "shifts until 2028-03-01"]);
+    shell.ok("resources delete fitter");
+    shell.fails("resources get fitter", 4, &[]);
 }
 
 #[test]

@@ -35,7 +35,7 @@ pub struct Query {
 #[command(after_help = "\
 Examples:
   slotwise intersect mill-1 machinist-1 --from tomorrow --for 1d
-  slotwise intersect ana ben cem --at-least 2 --min-duration 1h")]
+  slotwise intersect crew-1 crew-2 crew-3 --at-least 2 --min-duration 1h")]
 pub struct Intersect {
     /// The resources' names
     #[arg(required = true, value_name = "RESOURCE")]

@@ -20,7 +20,7 @@ use crate::output::{Output, counted, note};
 #[command(after_help = "\
 Examples:
   slotwise export bookings.csv --time-zone Europe/Berlin
-  slotwise export ana.ics --resource ana
+  slotwise export fitter.ics --resource fitter
   slotwise export --resources > resources.csv")]
 pub struct Export {
     /// The file to write; - is standard output

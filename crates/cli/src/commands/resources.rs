@@ -23,7 +23,7 @@ use crate::typed;
 Examples:
   slotwise resources --label class=mill
   slotwise resources add oven --capacity 4 --label class=oven
-  slotwise resources add ana --shift 'Mon-Fri 08:00-16:00' --closed 2027-05-01 --time-zone Europe/Berlin
+  slotwise resources add fitter --shift 'Mon-Fri 08:00-16:00' --closed 2027-05-01 --time-zone Europe/Berlin
   slotwise resources edit oven --down '2027-03-01 09:00..12:00'"
 )]
 pub struct Resources {

@@ -7,7 +7,7 @@ use slotwise_core::allocate::{self, Insert, Inserted, Placement};
 use slotwise_core::budget::{Budget, Exhausted};
 use slotwise_core::error::Error;
 use slotwise_core::ledger::{Decision, Ending, Event};
-use slotwise_core::model::{Need, validate};
+use slotwise_core::model::Need;
 use slotwise_proto::v1::{self as pb, ErrorReason};
 
 use super::Call;
@@ -60,9 +60,6 @@ pub async fn insert(call: Call, request: pb::InsertRequest) -> Result<pb::Insert
 }
 
 fn parse_insert(request: pb::InsertRequest) -> Result<Insert> {
-    let hold_for = parse::hold_for(request.hold_for)?;
-    let problem = "cannot go with preempt, since expiry could not undo an eviction";
-    validate::require(hold_for.is_none() || !request.preempt, "hold_for", problem)?;
     Ok(Insert {
         task: parse::own_task(request.task)?,
         placement: match parse::enumeration("placement", request.placement)? {
@@ -74,7 +71,7 @@ fn parse_insert(request: pb::InsertRequest) -> Result<Insert> {
         preempt: request.preempt,
         frozen_before: parse::optional_time("frozen_before", request.frozen_before)?,
         pin: request.pin,
-        hold_for,
+        hold_for: parse::hold_for(request.hold_for)?,
     })
 }
 
