@@ -101,7 +101,8 @@ impl Error {
         }
         let mut error = Error::new(outcome.code.into(), outcome.message);
         error.0.reason = ErrorReason::from_str_name(&outcome.reason);
-        (error.0.field, error.0.refusal) = (Some(outcome.field).filter(|field| !field.is_empty()), outcome.refusal.map(|boxed| *boxed));
+        (error.0.field, error.0.refusal) =
+            (Some(outcome.field).filter(|field| !field.is_empty()), outcome.refusal.map(|boxed| *boxed));
         Err(error)
     }
 

@@ -1,7 +1,7 @@
 //! Why a call is turned down.
 
 use crate::budget::Exhausted;
-use crate::model::{ReservationId, ResourceName, Revision};
+use crate::model::{Quoted, ReservationId, ResourceName, Revision};
 use crate::refusal::Refusal;
 use crate::time::Time;
 
@@ -20,14 +20,14 @@ pub enum Error {
     #[error("the id {0:?} is taken by a reservation that a different request made")]
     IdTaken(ReservationId),
     /// A version of zero means that the thing does not exist.
-    #[error("if_version is {}, but {name:?} is at version {}", expected.0, actual.0)]
+    #[error("if_version is {}, but {} {}", expected.0, Quoted(name), describe(*actual))]
     VersionMismatch { name: String, expected: Revision, actual: Revision },
     #[error("{0}")]
     DoesNotFit(Box<Refusal>),
     /// A resource cannot shrink as asked, because of the reservations that the refusal lists.
     #[error("the change would take away capacity that is booked: {0}")]
     WouldOverbook(Box<Refusal>),
-    #[error("resource {resource:?} is in use, by {holder:?} among {count} in all")]
+    #[error("resource {resource:?} is in use by {holder:?}{}", if *count > 1 { format!(" and {} more", count - 1) } else { String::new() })]
     ResourceInUse { resource: ResourceName, holder: ReservationId, count: usize },
     #[error("{resource:?} {problem}")]
     LaneRule { resource: ResourceName, problem: String },
@@ -35,6 +35,14 @@ pub enum Error {
     Interrupted(Exhausted),
     #[error("operations[{index}]: {error}")]
     InBatch { index: usize, error: Box<Error> },
+}
+
+fn describe(version: Revision) -> String {
+    match version {
+        Revision(0) => "does not exist".into(),
+        Revision::PENDING => "was changed earlier in this batch".into(),
+        Revision(number) => format!("is at version {number}"),
+    }
 }
 
 impl Error {

@@ -121,7 +121,9 @@ impl fmt::Display for Refusal {
             clauses.push("more is in the way".into());
         }
         if clauses.is_empty() {
-            clauses.push("no allowed start suits all that it needs".into());
+            clauses.push(
+                "its windows are too short, or leave no start that its step, options and frozen time allow".into(),
+            );
         }
         if let Some(overload) = &self.overload {
             clauses.push(format!("more work must be done from {} than there is room for", overload.interval));

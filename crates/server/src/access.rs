@@ -8,6 +8,7 @@ use serde::Deserialize;
 use slotwise_proto::v1::ErrorReason;
 use subtle::ConstantTimeEq;
 
+use crate::Quoted;
 use crate::fault::{Fault, Result};
 
 const EVERY_NAMESPACE: &str = "*";
@@ -90,8 +91,9 @@ impl Grant {
 
     pub fn check(&self, namespace: &str, access: Access) -> Result<()> {
         let verb = if access == Access::Read { "read" } else { "change" };
-        let denied =
-            || Fault::new(ErrorReason::AccessDenied, format!("this token may not {verb} namespace {namespace:?}"));
+        let denied = || {
+            Fault::new(ErrorReason::AccessDenied, format!("this token may not {verb} namespace {}", Quoted(namespace)))
+        };
         self.allows(namespace, access).then_some(()).ok_or_else(denied)
     }
 }

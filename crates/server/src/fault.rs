@@ -9,6 +9,7 @@ use tonic::metadata::MetadataValue;
 use tonic::{Code, Status};
 use tonic_types::pb::{BadRequest, ErrorInfo, bad_request::FieldViolation};
 
+use crate::Quoted;
 use crate::wire::render;
 
 pub type Result<T, E = Fault> = std::result::Result<T, E>;
@@ -54,7 +55,10 @@ impl Fault {
     }
 
     pub fn failover(namespace: &str) -> Fault {
-        Fault::new(ErrorReason::Failover, format!("namespace {namespace:?} is passing to another node; try again"))
+        Fault::new(
+            ErrorReason::Failover,
+            format!("namespace {} is passing to another node; try again", Quoted(namespace)),
+        )
     }
 
     /// Promises that the call did nothing.

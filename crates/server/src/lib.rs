@@ -20,3 +20,4 @@ pub use access::Tokens;
 pub use config::{Config, Limits, Storage, Tls};
 pub use listen::Address;
 pub use serve::{Server, StartError};
+pub use slotwise_core::model::Quoted;

@@ -163,3 +163,20 @@ fn every_command_has_examples_and_completes() {
         assert_has(&script, &[&format!("slotwise,{command})")]);
     }
 }
+
+#[test]
+fn an_insert_from_now_can_be_repeated_later() {
+    let shell = Shell::workshop(&[]);
+    // As if the same command had run yesterday.
+    shell.ok("insert lathe --for 1h --id again --from 'yesterday 12:00'");
+    assert_has(&shell.ok("insert lathe --for 1h --id again"), &["Already booked"]);
+    shell.fails("insert lathe --for 2h --id again", 3, &["taken"]);
+    shell.fails("find class=mil --for 1h", 2, &["no resource is labelled \"class=mil\""]);
+}
+
+#[test]
+fn an_insert_from_now_moves_nothing_into_the_past() {
+    let shell = Shell::workshop(&[]);
+    shell.ok("insert lathe --for 3d --id running --from '2020-01-01' --to 'tomorrow 23:00' --placement latest");
+    shell.fails("insert lathe --for 1h --to 'tomorrow 23:00'", 3, &["\"running\""]);
+}

@@ -122,7 +122,7 @@ fn tasks_go_in_only_if_they_all_fit() {
     let shell = Shell::workshop(&[]);
     let import = format!("import '{}'", sample("tasks.csv"));
     shell.ok("reserve oven --units 4 --from 2027-03-16 --for 1d --id repair");
-    shell.fails(&import, 3, &["row 8: task \"harden\" has no room: oven is held by repair", "Nothing was imported."]);
+    shell.fails(&import, 3, &["row 8: task \"harden\" was left out: oven is held by repair", "Nothing was imported."]);
     shell.ok("release repair");
     assert_eq!(shell.ok(&format!("{import} --dry-run")), "Would import 6 tasks.\n");
     assert!(shell.bookings("").is_empty());
@@ -131,4 +131,17 @@ fn tasks_go_in_only_if_they_all_fit() {
     let bushing = &shell.json("bookings bushing")["reservation"];
     assert_eq!(bushing["claims"][0]["resource"], "mill-1");
     assert!(bushing["interval"]["start"].as_str() >= Some("2027-03-16T13:00:00Z"));
+}
+
+#[test]
+fn tables_that_are_easy_to_misread_are_not() {
+    let shell = Shell::workshop(&[]);
+    shell.write("odd.csv", "name,resource,start time,end time\ngears,lathe,2027-03-01 09:00,2027-03-01 10:00\n");
+    shell.fails("import odd.csv", 2, &["bookings", "label:resource"]);
+    shell.write("summed.csv", "resource,start,duration\nlathe,2027-03-01 09:00,2h\nTotal,,2h\n");
+    shell.ok("import summed.csv");
+    let rows = "t,1h,2027-03-01 11:00,2027-03-01 12:00,lathe,30m\nt,1h,2027-03-02 11:00,2027-03-02 12:00,lathe,10m\n";
+    shell.write("setups.csv", format!("id,duration,earliest,latest,resources,setup\n{rows}"));
+    shell.ok("import setups.csv");
+    assert_eq!(shell.json("bookings t")["reservation"]["claims"][0]["interval"]["start"], "2027-03-02T10:50:00Z");
 }

@@ -125,3 +125,16 @@ async fn a_profile_has_no_gaps() {
         client.profile(request).map_ok(|s| (pair(s.interval), s.capacity, s.used)).try_collect().await.unwrap();
     assert_eq!(segments, [((10, 20), 1, 0), ((20, 70), 1, 1), ((70, 100), 1, 0), ((100, 120), 0, 0)]);
 }
+
+#[tokio::test]
+async fn a_lanes_next_fit_lies_beyond_its_downtime() {
+    let (_server, client) = serving(&[]).await;
+    let kind =
+        Some(allocator::Kind::FixedWindow(allocator::FixedWindow { duration: seconds(10), window: seconds(10) }));
+    let (allocator, up) =
+        (Some(Allocator { kind, ..Default::default() }), vec![span(0, 10), span(50, 55), span(100, 200)]);
+    client.put(Resource { allocator, up, ..Resource::named("lane") }).await.unwrap();
+    client.insert(inserting(task("first", 10, 0, 10, &["lane"]))).await.unwrap();
+    let error = client.insert(inserting(task("second", 10, 0, 10, &["lane"]))).await.unwrap_err();
+    assert_eq!(error.refusal().unwrap().next_fit, Some(span(100, 110)));
+}

@@ -103,3 +103,17 @@ async fn replacing_a_namespace_does_not_deadlock_with_a_pipeline() {
     }
     assert_eq!(ids(&client).await.len(), 4000);
 }
+
+#[tokio::test]
+async fn a_version_from_before_a_delete_matches_nothing_in_a_later_fork() {
+    let (_server, client) = serving(&["r"]).await;
+    let copy = client.with_namespace("copy");
+    client.fork(forking("copy")).await.unwrap();
+    let old = copy.reserve(booking("x", 0, 10, &["r"])).await.unwrap().revision;
+    client.delete_namespace(DeleteNamespaceRequest { namespace: "copy".into() }).await.unwrap();
+    put_all(&client, &["s"]).await;
+    assert_eq!(client.reserve(booking("x", 50, 60, &["s"])).await.unwrap().revision, old);
+    client.fork(forking("copy")).await.unwrap();
+    let stale = ReleaseRequest { if_version: Some(old), ..releasing("x") };
+    assert_eq!(reason(copy.release(stale).await), ErrorReason::VersionMismatch);
+}

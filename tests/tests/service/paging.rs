@@ -17,6 +17,9 @@ async fn reservations_list_by_start_on_a_resource_and_else_by_id() {
             ListReservationsRequest { resource: resource.into(), when, selector, page_size: 1, ..Default::default() };
         client.reservations(request).map_ok(|reservation| reservation.id).try_collect().await.unwrap()
     };
+    let resources = client.list_resources(ListResourcesRequest { page_size: 1, ..Default::default() }).await.unwrap();
+    let foreign = ListReservationsRequest { page_token: resources.next_page_token, ..Default::default() };
+    assert_eq!(client.list_reservations(foreign).await.unwrap_err().field(), Some("page_token"));
     assert_eq!(list("", None, [].into()).await, ["a", "b", "c", "z"]);
     assert_eq!(list("r", None, [].into()).await, ["z", "b", "c"]);
     assert_eq!(list("r", Some(When::At(at(20))), [].into()).await, ["z"]);

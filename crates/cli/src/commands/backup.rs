@@ -14,6 +14,7 @@ use tokio::sync::mpsc;
 use crate::connection::Connection;
 use crate::failure::{invalid, reworded};
 use crate::files::{self, Destination};
+use crate::output::Quoted;
 use crate::output::{Output, json, say};
 
 const CHUNK_BYTES: u64 = 1 << 20;
@@ -57,9 +58,12 @@ impl Backup {
         match (is_piped, out.json) {
             (true, _) => Ok(()),
             (false, true) => json::print_value(&json!({ "namespace": namespace, "bytes": bytes })),
-            (false, false) => {
-                say(format!("Saved namespace {namespace:?} to {} ({}).", self.file.display(), HumanBytes(bytes)))
-            }
+            (false, false) => say(format!(
+                "Saved namespace {} to {} ({}).",
+                Quoted(namespace),
+                self.file.display(),
+                HumanBytes(bytes)
+            )),
         }
     }
 }
@@ -79,7 +83,7 @@ impl Restore {
             _ => error.into(),
         })?;
         out.answer(&answer, |answer| {
-            say(format!("Restored namespace {:?} at revision {}.", connection.namespace(), answer.revision))
+            say(format!("Restored namespace {} at revision {}.", Quoted(connection.namespace()), answer.revision))
         })
     }
 }

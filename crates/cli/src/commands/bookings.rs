@@ -8,6 +8,7 @@ use slotwise_client::v1::*;
 use super::flags::{Booking, Selection, Usage, When};
 use crate::connection::Connection;
 use crate::failure::{member_at_fault, reworded};
+use crate::output::Quoted;
 use crate::output::{Output, records, say};
 use crate::time::Period;
 
@@ -139,7 +140,7 @@ impl Release {
             })?;
         out.answer(&answer, |answer| {
             self.ids.iter().zip(&answer.reservations).try_for_each(|(id, released)| match released.id.is_empty() {
-                true => say(format!("There was no {id:?} to release.")),
+                true => say(format!("There was no {} to release.", Quoted(id))),
                 false => records::announce("Released", Some(released), &out.zone),
             })
         })

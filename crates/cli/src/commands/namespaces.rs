@@ -7,6 +7,7 @@ use slotwise_client::v1::*;
 
 use super::flags;
 use crate::connection::Connection;
+use crate::output::Quoted;
 use crate::output::{Output, Table, counted, say};
 use crate::time::Time;
 
@@ -59,7 +60,7 @@ impl Namespaces {
         let client = connection.client().await?;
         if let Some(Action::Delete { name }) = self.action {
             let answer = client.delete_namespace(DeleteNamespaceRequest { namespace: name.clone() }).await?;
-            return out.answer(&answer, |_| say(format!("Deleted namespace {name:?}.")));
+            return out.answer(&answer, |_| say(format!("Deleted namespace {}.", Quoted(&name))));
         }
         let namespaces = client.namespaces(ListNamespacesRequest::default()).try_collect().await?;
         out.listing(ListNamespacesResponse { namespaces, ..Default::default() }, |list| {
@@ -76,7 +77,7 @@ impl Fork {
     pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
         let request = ForkRequest { target: self.target.clone(), ..Default::default() };
         out.answer(&connection.client().await?.fork(request).await?, |_| {
-            say(format!("Copied namespace {:?} to {:?}.", connection.namespace(), self.target))
+            say(format!("Copied namespace {} to {}.", Quoted(connection.namespace()), Quoted(&self.target)))
         })
     }
 }

@@ -16,6 +16,7 @@ use crate::chart::Chart;
 use crate::connection::{Connection, Scratch};
 use crate::failure::invalid;
 use crate::files::{Contents, Destination, Entry, Kind, Reading, tables};
+use crate::output::Quoted;
 use crate::output::{Output, Table, counted, note, progress_bar, records, refusal, say};
 use crate::time::{Length, Period, Time, Zone};
 use crate::typed;
@@ -144,7 +145,7 @@ impl Plan {
             say(format!("{} in {seconds:.2} s. {}", headline(result), verdict(result)).trim_end())?;
             say(match (scratch.is_some(), is_remote) {
                 (false, _) => {
-                    format!("Booked in namespace {:?} at revision {}.", connection.namespace(), result.revision)
+                    format!("Booked in namespace {} at revision {}.", Quoted(connection.namespace()), result.revision)
                 }
                 (true, true) => "This was a dry run: nothing was booked.".into(),
                 (true, false) => "Nothing was stored: --server books it, and --csv, --svg or --json keep it.".into(),
@@ -197,7 +198,7 @@ impl Plan {
                     writes.push(Entry { place, value: Write::PutResource(resources::guarded_put(new)) })
                 }
                 Some(other) => {
-                    note(format!("resource {:?} differs on the server, and is used as it is there", other.name))
+                    note(format!("resource {} differs on the server, and is used as it is there", Quoted(&other.name)))
                 }
                 None => {}
             }

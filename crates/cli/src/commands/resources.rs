@@ -11,6 +11,7 @@ use super::description::Description;
 use super::flags::FULL_PAGE;
 use crate::connection::Connection;
 use crate::failure::reworded;
+use crate::output::Quoted;
 use crate::output::{Output, Table, counted, records, say};
 use crate::time::{Length, Zone};
 use crate::typed;
@@ -106,9 +107,10 @@ impl Resources {
                 description.apply_to(&mut resource, zone)?;
                 let answer =
                     client.put_resource(guarded_put(resource)).await.map_err(|error| match error.reason() {
-                        Some(ErrorReason::VersionMismatch) => {
-                            reworded(error, format!("resource {name:?} exists; `slotwise resources edit` changes it"))
-                        }
+                        Some(ErrorReason::VersionMismatch) => reworded(
+                            error,
+                            format!("resource {} exists; `slotwise resources edit` changes it", Quoted(&name)),
+                        ),
                         _ => error.into(),
                     })?;
                 out.answer(&answer, |answer| details(&answer.resource, zone))
@@ -122,7 +124,7 @@ impl Resources {
             Action::Delete { name } => {
                 let answer =
                     client.delete_resource(DeleteResourceRequest { name: name.clone(), ..Default::default() }).await?;
-                out.answer(&answer, |_| say(format!("Deleted resource {name:?}.")))
+                out.answer(&answer, |_| say(format!("Deleted resource {}.", Quoted(&name))))
             }
         }
     }

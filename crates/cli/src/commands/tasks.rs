@@ -2,11 +2,13 @@
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
+use slotwise_client::Client;
 use slotwise_client::v1::*;
 
 use super::flags::{self, Booking, Usage, When};
 use crate::connection::Connection;
 use crate::failure::{Exit, invalid};
+use crate::output::Quoted;
 use crate::output::{Output, Table, records};
 use crate::time::{Length, Period, Time, Zone};
 use crate::typed::{self, Parsed};
@@ -50,10 +52,10 @@ pub struct Insert {
     /// As a last resort, evict movable tasks of lower priority
     #[arg(long)]
     preempt: bool,
-    /// Place, move and evict nothing that starts before this
+    /// Place, move and evict nothing that starts before this [default: now, unless --from is given]
     #[arg(long, value_name = "TIME")]
     frozen_before: Option<String>,
-    /// Stay fixed in the place that is found
+    /// Stay fixed in the place that is found; to be safe to repeat, it then needs --from
     #[arg(long)]
     pin: bool,
 }
@@ -125,8 +127,8 @@ fn need(text: &str) -> Parsed<Need> {
 }
 
 impl Terms {
-    fn into_task(self, zone: &Zone) -> Result<Task> {
-        let start = flags::time("--from", self.from.as_deref(), Time::now(), zone)?.unwrap_or_else(flags::soon);
+    fn into_task(self, default_start: Time, zone: &Zone) -> Result<Task> {
+        let start = flags::time("--from", self.from.as_deref(), Time::now(), zone)?.unwrap_or(default_start);
         let end = flags::time("--to", self.to.as_deref(), start, zone)?;
         let window =
             flags::period(start, end.unwrap_or(start.plus(self.length).plus(DEFAULT_WINDOW).min(Time::MAX)), zone)?;
@@ -154,7 +156,7 @@ impl Terms {
 
 impl Find {
     pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
-        let task = self.terms.into_task(&out.zone)?;
+        let task = self.terms.into_task(flags::soon(), &out.zone)?;
         let none = format!("It fits nowhere from {}.", out.zone.show_period(task.windows.first().copied()));
         let request =
             FindSlotsRequest { task: Some(task), limit: self.limit, latest: self.backward, ..Default::default() };
@@ -178,8 +180,17 @@ impl Insert {
             Preference::LeastContended => Placement::LeastContended,
         };
         let frozen_before = flags::time("--frozen-before", self.frozen_before.as_deref(), Time::now(), &out.zone)?;
+        let (client, is_from_now) = (connection.client().await?, self.terms.from.is_none());
+        // Work that is booked from now on must not push other work into the past.
+        let frozen_before = frozen_before.or(is_from_now.then(Time::now));
+        let asked_at = if is_from_now { first_asked_at(&client, &id).await } else { None };
         let request = InsertRequest {
-            task: Some(Task { id, priority, labels, ..self.terms.into_task(&out.zone)? }),
+            task: Some(Task {
+                id,
+                priority,
+                labels,
+                ..self.terms.into_task(asked_at.unwrap_or_else(flags::soon), &out.zone)?
+            }),
             placement: placement.into(),
             max_moves: self.max_moves,
             preempt: self.preempt,
@@ -189,13 +200,20 @@ impl Insert {
             validate_only: *dry_run,
             ..Default::default()
         };
-        out.answer(&connection.client().await?.insert(request).await?, |answer| {
+        out.answer(&client.insert(request).await?, |answer| {
             records::announce(self.booking.verb(answer.replayed), answer.reservation.as_ref(), &out.zone)?;
             records::moves(&answer.moves, &out.zone).print()?;
             let verb = if *dry_run { "Would evict" } else { "Evicted" };
             answer.evicted.iter().try_for_each(|evicted| records::announce(verb, Some(evicted), &out.zone))
         })
     }
+}
+
+/// The start of the window of a task that is already there, so that a repeated command asks for the same one.
+async fn first_asked_at(client: &Client, id: &str) -> Option<Time> {
+    let request = (!id.is_empty()).then(|| GetReservationRequest { id: id.into(), ..Default::default() })?;
+    let task = client.get_reservation(request).await.ok()?.reservation?.task?;
+    Some(Period::from(*task.windows.first()?).start)
 }
 
 impl Pin {
@@ -216,9 +234,8 @@ impl Admit {
         };
         let answer = connection.client().await?.admit(request).await?;
         if !answer.admitted {
-            return Err(
-                Exit::Refused.because(format!("every track of {:?} is taken by work that ends no later", self.lane))
-            );
+            return Err(Exit::Refused
+                .because(format!("every track of {} is taken by work that ends no later", Quoted(&self.lane))));
         }
         out.answer(&answer, |answer| {
             records::announce("Admitted", answer.reservation.as_ref(), &out.zone)?;

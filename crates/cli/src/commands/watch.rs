@@ -6,6 +6,7 @@ use futures_util::TryStreamExt;
 use slotwise_client::v1::{Event, WatchRequest};
 
 use crate::connection::Connection;
+use crate::output::Quoted;
 use crate::output::{Output, json, note, records, say};
 use crate::time::Zone;
 
@@ -34,7 +35,7 @@ impl Watch {
         let request = WatchRequest { resources: self.resources, after_revision: self.after, ..Default::default() };
         let mut changes = connection.client().await?.watch(request).await?;
         if let Some(opening) = changes.try_next().await? {
-            note(format!("watching namespace {:?} after revision {}", connection.namespace(), opening.revision));
+            note(format!("watching namespace {} after revision {}", Quoted(connection.namespace()), opening.revision));
         }
         let mut seen = 0;
         while self.count != Some(seen)
@@ -60,6 +61,6 @@ impl Watch {
 fn sentence(event: &Event, zone: &Zone) -> String {
     let kind = event.kind().as_str_name().trim_start_matches("EVENT_KIND_").to_lowercase().replace('_', " ");
     let booking = event.reservation.as_ref().map(|reservation| records::booking(reservation, zone));
-    let subject = booking.or(event.resource.as_ref().map(|resource| format!("{:?}", resource.name)));
+    let subject = booking.or(event.resource.as_ref().map(|resource| Quoted(&resource.name).to_string()));
     format!("{kind:9} {}", subject.unwrap_or_default())
 }

@@ -33,6 +33,7 @@ pub struct Header {
     /// Up to the last that has a name.
     pub columns: Vec<Column>,
     positions: Vec<(&'static str, usize)>,
+    doubtful: Option<&'static str>,
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -75,7 +76,16 @@ impl Kind {
     /// The heading under which a label reads back with the same key.
     pub fn label_heading(self, key: &str) -> String {
         let is_plain = cell::write(key) == key && self.column(key) == Column::Label(key.into());
-        if is_plain { key.into() } else { cell::write(&format!("{LABEL_PREFIX}{key}")).into() }
+        if is_plain && self.doubts(key).is_none() {
+            key.into()
+        } else {
+            cell::write(&format!("{LABEL_PREFIX}{key}")).into()
+        }
+    }
+
+    /// Any table with a column `name` would pass for resources, so there these headings are more likely a mistake.
+    fn doubts(self, heading: &str) -> Option<&'static str> {
+        ["resource", "resources"].into_iter().find(|word| self == Kind::Resources && word.eq_ignore_ascii_case(heading))
     }
 
     fn column(self, heading: &str) -> Column {
@@ -130,7 +140,8 @@ impl Header {
         let find = |name: &&'static str| {
             Some((*name, columns.iter().position(|column| matches!(column, Column::Own(own, _) if own == name))?))
         };
-        Header { kind, separator, rows, positions: kind.columns().iter().filter_map(find).collect(), columns }
+        let doubtful = record.iter().find_map(|heading| kind.doubts(&cell::read(heading)));
+        Header { kind, separator, rows, doubtful, positions: kind.columns().iter().filter_map(find).collect(), columns }
     }
 
     pub fn position(&self, name: &str) -> Option<usize> {
@@ -152,6 +163,12 @@ impl Header {
         let (kind, row, missing) = (self.kind, self.rows, self.missing());
         if !missing.is_empty() {
             return Err(format!("looks like a {kind} table, but its header in row {row} lacks: {}", listed(missing)));
+        }
+        if let Some(key) = self.doubtful {
+            return Err(format!(
+                "has a column {key} in row {row}, but not the other columns of a bookings or tasks table; \
+                 in a resources table, head it {LABEL_PREFIX}{key}"
+            ));
         }
         let mut seen = HashSet::new();
         let repeated = self.columns.iter().find_map(|column| match column {

@@ -24,6 +24,7 @@ pub use text::{open, read_text, unreadable};
 use self::sheet::Sheet;
 use self::tables::jobs::Jobs;
 use crate::failure::invalid;
+use crate::output::Quoted;
 use crate::time::Zone;
 use crate::typed::date::DateOrder;
 
@@ -128,5 +129,5 @@ fn reject_any(path: &Path, problems: impl Iterator<Item = String>) -> Result<()>
 /// Text from a file as a message shows it.
 fn quoted(text: &str) -> String {
     let start = &text[..text.floor_char_boundary(60)];
-    format!("{start:?}{}", if start.len() < text.len() { "..." } else { "" })
+    format!("{}{}", Quoted(start), if start.len() < text.len() { "..." } else { "" })
 }

@@ -102,7 +102,8 @@ impl<'a> Sheet<'a> {
             let mut filled = cells.iter().filter(|cell| !cell.is_empty());
             filled.next().is_some_and(|word| TOTALS.contains(&word.to_lowercase().trim_end_matches(':')))
                 && filled.all(|cell| {
-                    cell.chars().all(|c| c.is_ascii_digit() || "-.,: ".contains(c)) && Written::parse(cell).is_err()
+                    let is_figure = cell.chars().all(|c| c.is_ascii_digit() || "-.,: ".contains(c));
+                    (is_figure || crate::typed::positive_length(cell).is_ok()) && Written::parse(cell).is_err()
                 })
         };
         if self.rows.len() > 1

@@ -48,6 +48,8 @@ pub fn note(line: impl AsRef<str>) {
     writeln!(io::stderr(), "note: {}", printable(line.as_ref())).ok();
 }
 
+pub use slotwise_server::Quoted;
+
 /// Spells out the characters that would steer a terminal, or turn the rest of a line around.
 pub fn printable(text: &str) -> Cow<'_, str> {
     let is_active = |c: char| {

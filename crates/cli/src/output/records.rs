@@ -7,6 +7,7 @@ use slotwise_client::Timestamp;
 use slotwise_client::v1::{Claim, Interval, Move, Reservation, Slot};
 
 use super::{Table, say};
+use crate::output::Quoted;
 use crate::time::{Period, Zone};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -60,7 +61,7 @@ fn expiry(reservation: &Reservation, zone: &Zone) -> Option<String> {
 pub fn booking(reservation: &Reservation, zone: &Zone) -> String {
     let expiry = expiry(reservation, zone).map(|time| format!(", held until {time}"));
     let (claims, period) = (claims(&reservation.claims), zone.show_period(reservation.interval));
-    format!("{:?} on {claims} from {period}{}", reservation.id, expiry.unwrap_or_default())
+    format!("{} on {claims} from {period}{}", Quoted(&reservation.id), expiry.unwrap_or_default())
 }
 
 /// A sentence that begins with `verb`, if there is a reservation.

@@ -7,6 +7,9 @@ use crate::time::{Period, Zone};
 const NAMED: usize = 2;
 
 pub fn cause(refusal: &Refusal, zone: &Zone) -> String {
+    if *refusal == (Refusal { truncated: true, ..Default::default() }) {
+        return "the time limit ran out first".into();
+    }
     let mut resources = Vec::new();
     for blocker in &refusal.blockers {
         if !resources.contains(&&blocker.resource) {

@@ -70,6 +70,20 @@ impl Ledger {
         Ok(ledger)
     }
 
+    /// The same records, all with the ledger's own revision as their version. It shares no tree with the original.
+    pub fn restamped(&self) -> Result<Ledger> {
+        let version = self.revision;
+        let resources = self.schedules.values().map(|schedule| {
+            (Arc::new(Resource { version, ..Resource::clone(schedule.resource()) }), schedule.latest_arrival())
+        });
+        let reservations = self.registry.iter().map(|old| {
+            let mut new = old.revised();
+            new.version = version;
+            Arc::new(new)
+        });
+        Ledger::assemble(version, resources.collect(), reservations.collect())
+    }
+
     /// Makes the events the next revision, unless there are none.
     pub fn commit(&mut self, events: Events) -> Option<Change> {
         let change = (!events.is_empty()).then(|| Change::new(self.revision.next(), events))?;

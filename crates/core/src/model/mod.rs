@@ -7,7 +7,7 @@ mod task;
 pub mod validate;
 mod weight;
 
-pub use names::{Labels, ReservationId, ResourceName, Revision, Units, selects};
+pub use names::{Labels, Quoted, ReservationId, ResourceName, Revision, Units, selects};
 pub use reservation::{Claim, Claims, Reservation, Slot, Track};
 pub use resource::{Calendar, Lane, LaneKind, Outage, Resource, Shift};
 pub use task::{Candidate, Grid, Need, Task};

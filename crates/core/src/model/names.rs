@@ -38,13 +38,24 @@ macro_rules! text {
         /// Quoted and escaped, as messages show it.
         impl fmt::Debug for $name {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                fmt::Debug::fmt(self.as_str(), f)
+                fmt::Display::fmt(&Quoted(self.as_str()), f)
             }
         }
     };
 }
 text!(ResourceName);
 text!(ReservationId);
+
+/// Text in quotes, with whatever could hide or steer spelled out. Unlike `{:?}` it leaves combining marks alone, without
+/// which many scripts cannot be read.
+pub struct Quoted<'a>(pub &'a str);
+
+impl fmt::Display for Quoted<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let parts: Vec<_> = self.0.split('\'').map(|part| part.escape_debug().to_string()).collect();
+        write!(f, "\"{}\"", parts.join("'"))
+    }
+}
 
 pub type Labels = BTreeMap<String, String>;
 
@@ -85,4 +96,10 @@ impl Units {
     pub fn level(self) -> i64 {
         self.get().into()
     }
+}
+
+#[test]
+fn quoting_keeps_scripts_readable_and_spells_out_the_rest() {
+    assert_eq!(Quoted("ห้องประชุม d'or").to_string(), "\"ห้องประชุม d'or\"");
+    assert_eq!(Quoted("a\"\n\u{202e}").to_string(), r#""a\"\n\u{202e}""#);
 }

@@ -1,6 +1,6 @@
 //! What makes a record well formed, checked wherever one comes in: from a request, a store or a backup.
 
-use super::{Calendar, Claim, Labels, Lane, LaneKind, Need, Reservation, Resource, Task};
+use super::{Calendar, Claim, Labels, Lane, LaneKind, Need, Quoted, Reservation, Resource, Task};
 use crate::error::{Error, Result};
 use crate::time::{Interval, Span};
 
@@ -42,7 +42,8 @@ pub fn labels(field: &str, labels: &Labels) -> Result<()> {
     at_most(field, labels.len(), MAX_LABELS)?;
     for (key, value) in labels {
         name("key", key).map_err(|error| error.under(field))?;
-        let problem = format_args!("the value of {key:?} is longer than the limit of {MAX_LABEL_VALUE_BYTES} bytes");
+        let problem =
+            format_args!("the value of {} is longer than the limit of {MAX_LABEL_VALUE_BYTES} bytes", Quoted(key));
         require(value.len() <= MAX_LABEL_VALUE_BYTES, field, problem)?;
     }
     Ok(())

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::Starts;
 use crate::error::{Error, Result};
 use crate::ledger::View;
-use crate::model::{Claim, Grid, Need, ResourceName, Slot, Task, Units};
+use crate::model::{Claim, Grid, Need, Quoted, ResourceName, Slot, Task, Units};
 use crate::time::{Interval, Span, Time};
 
 /// The most candidates of one task, over all its needs, with selectors expanded.
@@ -53,7 +53,13 @@ impl Terms {
         for (index, need) in terms.needs.iter().enumerate() {
             let found = need.choices.iter().map(|choice| &choice.resource).collect::<BTreeSet<_>>().len();
             if found < need.count {
-                let problem = format!("asks for {} resources, but has {found} candidates", need.count);
+                let problem = match &task.needs[index].selector {
+                    selector if found == 0 => {
+                        let labels = selector.iter().map(|(key, value)| Quoted(&format!("{key}={value}")).to_string());
+                        format!("has no candidates: no resource is labelled {}", Vec::from_iter(labels).join(" and "))
+                    }
+                    _ => format!("has a count of {}, which is more than its {found} candidates", need.count),
+                };
                 return Err(Error::invalid(format!("needs[{index}]"), problem));
             }
         }

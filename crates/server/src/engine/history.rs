@@ -42,7 +42,8 @@ impl History {
             if change.revision != self.latest().next() {
                 self.restart_at(Revision(change.revision.0 - 1));
             }
-            let events = change.events.len().max(change.events.iter().map(Event::weight).sum::<usize>() / WEIGHT_AN_EVENT);
+            let events =
+                change.events.len().max(change.events.iter().map(Event::weight).sum::<usize>() / WEIGHT_AN_EVENT);
             self.changes.push_back((change, events));
             self.events += events;
             fresh += events;
@@ -61,7 +62,8 @@ impl History {
     pub fn change_after(&self, revision: Revision) -> Result<Option<Arc<Change>>> {
         let Some(index) = revision.0.checked_sub(self.floor.0) else {
             let (asked, floor) = (revision.0, self.floor.0);
-            let message = format!("the changes after revision {asked} are no longer kept, only those after {floor}: list again");
+            let message =
+                format!("the changes after revision {asked} are no longer kept, only those after {floor}: list again");
             return Err(Fault::new(ErrorReason::HistoryGone, message));
         };
         Ok(usize::try_from(index).ok().and_then(|index| self.changes.get(index)).map(|(change, _)| change.clone()))

@@ -50,6 +50,10 @@ pub fn replace(
     allowed(gate.catalog())?;
     let revision = current.max(ledger.revision).next();
     ledger.revision = revision;
+    // Under a name that was used before, the source's versions may be ones that other records have had.
+    if current > Revision(0) {
+        ledger = ledger.restamped()?;
+    }
     journal.map_or(Ok(()), |journal| store(&namespace.feed, journal, ledger.clone(), namespace.feed.log_bytes()))?;
     let replaced = namespace.install(&mut gate, ledger);
     drop(gate);

@@ -16,6 +16,7 @@ use tonic::Streaming;
 use super::dispatch::Routed;
 use super::namespace::not_found;
 use super::{Answers, Api, Call, Caller, Route};
+use crate::Quoted;
 use crate::access::Access;
 use crate::engine::{Namespace, Seen, blocking};
 use crate::fault::{Fault, Result};
@@ -118,7 +119,9 @@ async fn read_backup(chunks: impl Stream<Item = Result<Vec<u8>>>) -> Result<Ledg
 }
 
 async fn fill(api: &Api, target: &Arc<Namespace>, ledger: Ledger) -> Result<Revision> {
-    let taken =
-        Fault::new(ErrorReason::NamespaceNotEmpty, format!("namespace {:?} already has resources", target.name()));
+    let taken = Fault::new(
+        ErrorReason::NamespaceNotEmpty,
+        format!("namespace {} already has resources", Quoted(target.name())),
+    );
     api.engine.replace(target, ledger, |catalog: &Catalog| if catalog.is_empty() { Ok(()) } else { Err(taken) }).await
 }

@@ -10,6 +10,7 @@ use slotwise_proto::v1::{self as pb, ErrorReason};
 use slotwise_store::Store;
 
 use super::{Api, Call, Caller, Route};
+use crate::Quoted;
 use crate::access::Access;
 use crate::engine::{Namespace, Scope, Seen, blocking};
 use crate::fault::{Fault, Result};
@@ -19,7 +20,7 @@ use crate::wire::parse;
 const LIST_PATH: &str = "/slotwise.v1.NamespaceService/ListNamespaces";
 
 pub fn not_found(name: &str) -> Fault {
-    Fault::new(ErrorReason::NamespaceNotFound, format!("namespace {name:?} does not exist"))
+    Fault::new(ErrorReason::NamespaceNotFound, format!("namespace {} does not exist", Quoted(name)))
 }
 
 pub async fn delete(call: Call, request: pb::DeleteNamespaceRequest) -> Result<pb::DeleteNamespaceResponse> {
@@ -47,7 +48,7 @@ pub async fn list(
     request: pb::ListNamespacesRequest,
 ) -> Result<pb::ListNamespacesResponse> {
     api.check_ready()?;
-    let pager = Pager::new("", &(), request.page_size, &request.page_token)?;
+    let pager = Pager::new("", &pb::ListNamespacesRequest::default(), request.page_size, &request.page_token)?;
     let mut names = match api.cluster.clone().filter(|_| !caller.is_forwarded()) {
         Some(cluster) => blocking(move || Ok(cluster.store.namespaces()?)).await?,
         None => api

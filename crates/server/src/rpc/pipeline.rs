@@ -83,7 +83,11 @@ impl Pipeline {
         while let Some(request) =
             stopping.run_until_cancelled(requests.message()).await.ok_or_else(Fault::shutting_down)??
         {
-            validate::at_most("operations", request.operations.len(), self.api.engine.limits.batch.max(ALWAYS_ALLOWED))?;
+            validate::at_most(
+                "operations",
+                request.operations.len(),
+                self.api.engine.limits.batch.max(ALWAYS_ALLOWED),
+            )?;
             let count = request.operations.len();
             let (pending, bytes) = match self.accept(request).await {
                 Err(fault) if fault.code() != Code::Unavailable => {

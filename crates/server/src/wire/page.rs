@@ -2,7 +2,7 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use prost::Message;
+use prost::{Message, Name};
 use slotwise_core::error::{Error, Result};
 use slotwise_core::model::validate::require;
 use slotwise_core::time::Time;
@@ -49,11 +49,13 @@ macro_rules! pager {
 pub(crate) use pager;
 
 impl Pager {
-    pub fn new(namespace: &str, request: &impl Message, size: i32, token: &str) -> Result<Pager> {
+    pub fn new<Q: Name>(namespace: &str, request: &Q, size: i32, token: &str) -> Result<Pager> {
         require(size >= 0, "page_size", "must not be negative")?;
         let size = if size == 0 { DEFAULT_SIZE } else { MAX_SIZE.min(size as usize) };
         let mut hasher = Xxh3::new();
-        [namespace.as_bytes(), &[0], &request.encode_to_vec()].into_iter().for_each(|part| hasher.update(part));
+        [Q::NAME.as_bytes(), &[0], namespace.as_bytes(), &[0], &request.encode_to_vec()]
+            .into_iter()
+            .for_each(|part| hasher.update(part));
         let binding = hasher.digest().to_le_bytes();
         let foreign = || Error::invalid("page_token", "is not from an earlier page of this same request");
         let after = (!token.is_empty()).then(|| decode(token, binding).ok_or_else(foreign)).transpose()?;

@@ -22,8 +22,10 @@ fn place(namespace: &str, index: u64) -> Place<'_> {
 /// It lets go of the schedules at once. While they are shared, every write has to copy the nodes that it touches.
 pub fn snapshot_chunks(namespace: &str, ledger: Ledger) -> impl Iterator<Item = Vec<u8>> + use<'_> {
     let Ledger { revision, schedules, registry, .. } = ledger;
-    let header = stored::Header { revision: revision.0, resources: schedules.len() as u64, reservations: registry.len() as u64 };
-    let mut resources = Vec::from_iter(schedules.into_values().map(|s| (s.resource().clone(), s.latest_arrival()))).into_iter();
+    let header =
+        stored::Header { revision: revision.0, resources: schedules.len() as u64, reservations: registry.len() as u64 };
+    let mut resources =
+        Vec::from_iter(schedules.into_values().map(|s| (s.resource().clone(), s.latest_arrival()))).into_iter();
     let mut last_id = String::new();
     (0..).map_while(move |index| {
         let mut chunk = stored::Chunk { header: (index == 0).then(|| header.clone()), ..Default::default() };

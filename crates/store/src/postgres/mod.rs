@@ -35,7 +35,7 @@ impl PostgresStore {
     /// Connects and migrates. The node must [`join`](Self::join) before it can acquire anything.
     pub fn open(target: &Target, lease_time: Duration) -> Result<PostgresStore> {
         let store = PostgresStore {
-            log: Session::new(target, lease_time),
+            log: Session::new(target, lease_time).with_fixed_plans(),
             bulk: Session::new(target, DATA_TIMEOUT),
             directory: Session::new(target, lease_time),
             heartbeat: Session::new(target, lease_time),

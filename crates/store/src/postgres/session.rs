@@ -23,6 +23,7 @@ const SLOWEST_BYTES_A_SECOND: usize = 2 << 20;
 pub struct Session {
     target: Target,
     timeout: Duration,
+    settings: &'static str,
     connection: FairMutex<Option<Connection>>,
 }
 
@@ -39,7 +40,12 @@ struct Link {
 
 impl Session {
     pub fn new(target: &Target, timeout: Duration) -> Session {
-        Session { target: target.clone(), timeout, connection: FairMutex::new(None) }
+        Session { target: target.clone(), timeout, settings: "", connection: FairMutex::new(None) }
+    }
+
+    /// Plans each statement only once. For those with arrays, planning would otherwise cost more than running them.
+    pub fn with_fixed_plans(self) -> Session {
+        Session { settings: "SET plan_cache_mode = force_generic_plan", ..self }
     }
 
     /// Runs one statement as a transaction of its own. No transaction ever spans two round trips, so a node that
@@ -90,7 +96,7 @@ impl Session {
     async fn connect(&self) -> Result<Link> {
         let (client, socket) = self.target.config.connect(self.target.tls.clone()).await?;
         tokio::spawn(socket);
-        client.batch_execute(SETTINGS).await?;
+        client.batch_execute(&format!("{SETTINGS}; {}", self.settings)).await?;
         Ok(Link { client, statements: HashMap::new() })
     }
 }

@@ -26,7 +26,10 @@ pub fn open(folder: &Path, noted_serial: i64) -> Result<(Connection, i64)> {
         let advice = format!("restore a backup, or delete {LOCK_FILE} to go on without them");
         return Err(Error::damaged(format!("the last {lost} commits are missing from {DATABASE_FILE}: {advice}")));
     }
-    connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 67108864;")?;
+    // A checkpoint holds up one commit. With twice the usual distance, under one call in a hundred meets one.
+    connection.execute_batch(
+        "PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 2000; PRAGMA journal_size_limit = 67108864;",
+    )?;
     if is_new {
         let marks = format!("PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};");
         connection.execute_batch(&format!("BEGIN; {} {marks} COMMIT;", include_str!("schema.sql")))?;

@@ -11,6 +11,7 @@ use slotwise_client::{Client, Code};
 
 use crate::failure::{Exit, member_at_fault, reworded, with_remark};
 use crate::files::{self, Entry};
+use crate::output::Quoted;
 use crate::output::{progress_bar, refusal};
 use crate::time::{Length, Zone};
 
@@ -119,7 +120,11 @@ impl Pass<'_> {
         let left_out: HashMap<_, _> =
             result.unassigned.into_iter().map(|own| (own.id, own.refusal.unwrap_or_default())).collect();
         let problems = part.iter().filter_map(|Entry { place, value: Task { id, .. } }| {
-            Some(format!("{place}: task {id:?} has no room: {}", refusal::cause(left_out.get(id)?, self.load.zone)))
+            Some(format!(
+                "{place}: task {} was left out: {}",
+                Quoted(id),
+                refusal::cause(left_out.get(id)?, self.load.zone)
+            ))
         });
         match files::describe(self.load.path, problems) {
             Some(problems) => Err(Exit::Refused.because(format!("{problems}\n`slotwise plan` books as many as fit."))),

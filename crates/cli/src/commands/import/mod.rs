@@ -20,6 +20,7 @@ use super::resources::{self, guarded_put};
 use crate::connection::{Connection, Scratch};
 use crate::failure::Exit;
 use crate::files::{self, Contents, Entry, Kind, Reading};
+use crate::output::Quoted;
 use crate::output::{Output, counted, json, say};
 use crate::time::Period;
 
@@ -120,8 +121,8 @@ pub fn add_mentioned(
         return Ok(());
     }
     let column = if contents.table == Some(Kind::Tasks) { "resources" } else { "resource" };
-    let problems =
-        missing.map(|Entry { place, value }| format!("{place}, column {column}: resource {value:?} does not exist"));
+    let problems = missing
+        .map(|Entry { place, value }| format!("{place}, column {column}: resource {} does not exist", Quoted(value)));
     let advice = "Import the resources first, or add --create-resources.";
     files::describe(path, problems)
         .map_or(Ok(()), |problems| Err(Exit::NotFound.because(format!("{problems}\n{advice}"))))

@@ -8,7 +8,7 @@ use slotwise_client::v1::{Candidate, Need, Task};
 use super::Mentions;
 use crate::files::sheet::{self, Row, Sheet};
 use crate::files::{Contents, Entry};
-use crate::time::{Length, Period};
+use crate::time::Period;
 use crate::typed::{self, Parsed};
 
 pub(in crate::files) fn read(sheet: &Sheet) -> Result<Contents> {
@@ -32,15 +32,12 @@ pub(in crate::files) fn read(sheet: &Sheet) -> Result<Contents> {
         row.agrees("units", units.or(need.units), need.units, *place)?;
         for resource in resources {
             mentions.add(row, resource);
-            let (index, first) = *options.entry((id, resource)).or_insert_with(|| {
+            let index = *options.entry((id, resource, setup, teardown)).or_insert_with(|| {
                 let (setup, teardown) = (Some(setup.into()), Some(teardown.into()));
                 need.options.push(Candidate { resource: resource.into(), windows: Vec::new(), setup, teardown });
-                (need.options.len() - 1, row.entry(()).place)
+                need.options.len() - 1
             });
-            let option = &mut need.options[index];
-            row.agrees("setup", setup, Length::from(option.setup), first)?;
-            row.agrees("teardown", teardown, Length::from(option.teardown), first)?;
-            option.windows.push(window.into());
+            need.options[index].windows.push(window.into());
         }
         row.add_labels(&mut task.labels)
     })?;

@@ -29,6 +29,8 @@ use crate::time::{Direction, Interval, Span, Time};
 
 /// How many tasks an overload names.
 const NAMED_TASKS: usize = 16;
+/// How many stretches of up-time the hint of a next fit looks at.
+const NEXT_FIT_STRETCHES: usize = 1000;
 
 /// Why a lane's allocator, or one of its attempts, has no seat.
 #[derive(Clone, Copy, Debug)]
@@ -75,23 +77,32 @@ pub(super) fn insert(lane: &Schedule, request: &Insert, budget: &mut Budget<'_>)
     let duration = request.task.duration;
     let mut window = Range::new(asked.start, asked.end - duration);
     let from = request.frozen_before.map_or(asked.start, |frozen| frozen.max(asked.start));
-    let (outcome, seats, length, from) = match lane.lane_index() {
+    let (outcome, seats, length, step) = match lane.lane_index() {
         Some(&LaneIndex::FixedWindow { length, ref seats, ref backlog }) => {
             let direction = request.placement.direction();
-            (fixed_window::insert(seats, backlog, length, window, direction, budget), seats, length, from)
+            (fixed_window::insert(seats, backlog, length, window, direction, budget), seats, length, Span::TICK)
         }
         Some(&LaneIndex::Aligned { length, ref seats }) => {
             let aligned = aligned::align(window, length);
             window = aligned.unwrap_or(window);
             let outcome = aligned.ok_or(Failure::Stuck).and_then(|own| aligned::insert(seats, length, own, budget));
-            (outcome, seats, length, Grid { step: length, origin: Time(0) }.ceil(from))
+            (outcome, seats, length, length)
         }
         _ => return Err(Error::lane_rule(lane.name(), "is an online lane, which takes Admit rather than Insert")),
     };
+    let grid = Grid { step, origin: Time(0) };
     let refuse = |doubt| {
-        let start = seats.free_start(Direction::Forward, Range::beyond(Direction::Forward, from), length);
-        let next_fit = start.map(|start| Interval::starting(start, duration));
-        let next_fit = next_fit.filter(|fit| check_fully_up(lane, *fit).is_ok());
+        let free_from = |from| {
+            let start = seats.free_start(Direction::Forward, Range::beyond(Direction::Forward, from), length)?;
+            Some(Interval::starting(start, duration))
+        };
+        // The seats know nothing of downtime, so the search goes on from each next stretch of full up-time.
+        let after_downtime = |fit: &Interval| {
+            let (later, all) = (Interval::new(fit.start, Time::MAX), lane.resource().capacity.level());
+            free_from(grid.ceil(lane.supply().fit(Direction::Forward, later, duration, all)?.start))
+        };
+        let mut fits = std::iter::successors(free_from(grid.ceil(from)), after_downtime).take(NEXT_FIT_STRETCHES);
+        let next_fit = fits.find(|fit| check_fully_up(lane, *fit).is_ok());
         let mut refusal = Refusal { next_fit, doubt, ..Refusal::default() };
         refusal.add_blockers(lane, asked, 1);
         refusal
