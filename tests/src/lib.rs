@@ -1,8 +1,10 @@
 //! Starts the real `slotwise` binary for black-box tests and benchmarks, and builds small requests for it.
 #![allow(clippy::unwrap_used, reason = "a failure here is a failed test")]
 
+pub mod airlift;
 mod binary;
 mod certificates;
+pub mod checker;
 pub mod history;
 mod postgres;
 mod requests;

@@ -1,19 +1,14 @@
 //! Plan, and GetProfile's predictions, through the real server.
 #![allow(clippy::unwrap_used, reason = "a failure here is a failed test")]
 
-#[path = "../../crates/bench/src/bin/bench-plan/airlift.rs"]
-mod airlift;
-#[path = "../../crates/bench/src/bin/bench-plan/checker.rs"]
-mod checker;
-
 use std::collections::BTreeMap;
 
-use airlift::{Fleet, LOADS};
 use futures_util::TryStreamExt;
 use slotwise_client::v1::plan_response::Event;
 use slotwise_client::v1::planning_service_client::PlanningServiceClient;
 use slotwise_client::v1::*;
 use slotwise_client::{Client, Code};
+use slotwise_tests::airlift::{Fleet, LOADS};
 use slotwise_tests::*;
 
 fn planning(tasks: impl Into<Vec<Task>>) -> PlanRequest {

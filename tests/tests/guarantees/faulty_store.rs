@@ -59,6 +59,10 @@ impl FaultyStore {
         self.state.lock().unwrap().has_struck
     }
 
+    pub fn is_stalling(&self) -> bool {
+        self.state.lock().unwrap().is_stalling
+    }
+
     /// Holds every write up, or lets them go on.
     pub fn stall(&self, is_stalling: bool) {
         self.state.lock().unwrap().is_stalling = is_stalling;

@@ -66,7 +66,8 @@ async fn no_reply_read_refusal_or_event_is_sent_before_its_sync() {
 
     let mut calls = revealing_calls(&client);
     let plan = PlanRequest { tasks: vec![task("job", 10, 0, 10, &["mill"])], ..Default::default() };
-    calls.push(("plan", Code::Ok, client.plan(plan, drop).map_ok(drop).boxed()));
+    let progress = |news| assert!(!store.is_stalling(), "a plan told {news:?} before the sync");
+    calls.push(("plan", Code::Ok, client.plan(plan, progress).map_ok(drop).boxed()));
     let event = async { while watch.next().await.unwrap().unwrap().events.is_empty() {} };
     calls.push(("event", Code::Ok, event.map(Ok).boxed()));
     let mut endings: FuturesUnordered<_> =

@@ -236,14 +236,19 @@ impl Engine {
         self.streams.clone().try_acquire_owned().map_err(|_| Fault::overloaded("open streams", "--max-streams"))
     }
 
+    /// To be held during any long work.
+    pub async fn search_slot(&self) -> Result<OwnedSemaphorePermit> {
+        let slot = tokio::time::timeout(SEARCH_PATIENCE, self.searches.clone().acquire_owned()).await;
+        slot.ok().and_then(Result::ok).ok_or_else(|| Fault::overloaded("searches at once", "--max-searches"))
+    }
+
     /// Runs a search on a thread of its own. Dropping the future tells it to stop.
     pub async fn search<T: Send + 'static>(
         &self,
         deadline: Option<Instant>,
         work: impl FnOnce(Stop) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let slot = tokio::time::timeout(SEARCH_PATIENCE, self.searches.clone().acquire_owned()).await;
-        let slot = slot.map_err(|_| Fault::overloaded("searches at once", "--max-searches"))?;
+        let slot = self.search_slot().await?;
         let limit = Instant::now() + self.limits.search_time;
         let stop = Stop {
             deadline: deadline.map_or(limit, |deadline| deadline.min(limit)),

@@ -15,7 +15,7 @@ use tonic::{Code, Streaming};
 use tracing::Instrument;
 
 use super::dispatch::{Routed, Streamed, guarded};
-use super::write::{LONG_REQUEST_BYTES, has_calendar, perform};
+use super::write::{LONG_REQUEST_BYTES, kinds, perform, slot_for_calendars};
 use super::{Answers, Api, Caller, Route};
 use crate::cluster::Peer;
 use crate::engine::{Namespace, Seen, in_place};
@@ -145,8 +145,9 @@ impl Pipeline {
 
     async fn apply(&self, namespace: Arc<Namespace>, request: PipelineRequest) -> Result<(Pending, usize)> {
         let (engine, bytes) = (&self.api.engine, request.encoded_len());
+        let slot = slot_for_calendars(engine, kinds(&request.operations)).await?;
         let ticket = engine.wait_for_ticket(request.operations.len(), bytes).await?;
-        let is_long = bytes > LONG_REQUEST_BYTES || request.operations.iter().any(|o| has_calendar(o.kind.as_ref()));
+        let is_long = bytes > LONG_REQUEST_BYTES || slot.is_some();
         let (mut latest, mut answer_bytes) = (Revision(0), 0);
         let mut parser = Parser::new(namespace.name());
         let mut apply_one = |operation: pb::Operation| {

@@ -8,9 +8,10 @@ use slotwise_core::model::{Revision, validate};
 use slotwise_core::rules::{self, Answer, Operation};
 use slotwise_proto::v1::operation::Kind;
 use slotwise_proto::v1::{self as pb};
+use tokio::sync::OwnedSemaphorePermit;
 
 use super::Call;
-use crate::engine::{Done, Namespace, Scope, Seen, Ticket, in_place, now};
+use crate::engine::{Done, Engine, Namespace, Scope, Seen, Ticket, in_place, now};
 use crate::fault::Result;
 use crate::wire::operation::{Parser, Write};
 use crate::wire::{parse, render};
@@ -44,15 +45,26 @@ fn outcome(done: &Done<Answer>, revision: Revision) -> pb::Outcome {
     }
 }
 
-/// Whether a request may be long to carry out even though it is small.
-pub fn has_calendar(kind: Option<&Kind>) -> bool {
-    matches!(kind, Some(Kind::PutResource(put)) if put.resource.as_ref().is_some_and(|resource| resource.calendar.is_some()))
+/// A calendar can take long to expand however small it is, so a request that has one counts as a search.
+pub async fn slot_for_calendars<'a>(
+    engine: &Engine,
+    mut kinds: impl Iterator<Item = &'a Kind>,
+) -> Result<Option<OwnedSemaphorePermit>> {
+    let has_calendar = |put: &pb::PutResourceRequest| put.resource.as_ref().is_some_and(|own| own.calendar.is_some());
+    let is_needed = kinds.any(|kind| matches!(kind, Kind::PutResource(put) if has_calendar(put)));
+    if is_needed { engine.search_slot().await.map(Some) } else { Ok(None) }
+}
+
+pub fn kinds(operations: &[pb::Operation]) -> impl Iterator<Item = &Kind> {
+    operations.iter().filter_map(|operation| operation.kind.as_ref())
 }
 
 async fn alone(call: &Call, kind: Kind) -> Result<pb::Outcome> {
     let bytes = kind.encoded_len();
-    let is_long = bytes > LONG_REQUEST_BYTES || has_calendar(Some(&kind));
+    let slot = slot_for_calendars(&call.engine, std::iter::once(&kind)).await?;
+    let is_long = bytes > LONG_REQUEST_BYTES || slot.is_some();
     let write = in_place(is_long, || Parser::new(call.namespace.name()).parse(Some(kind)))?;
+    drop(slot);
     commit(call, write, bytes, is_long).await
 }
 
@@ -103,15 +115,15 @@ pub async fn delete_resource(call: Call, request: pb::DeleteResourceRequest) -> 
 
 pub async fn batch(call: Call, request: pb::BatchRequest) -> Result<pb::BatchResponse> {
     validate::at_most("operations", request.operations.len(), call.engine.limits.batch)?;
-    let is_long =
-        request.encoded_len() > LONG_REQUEST_BYTES || request.operations.iter().any(|o| has_calendar(o.kind.as_ref()));
+    let slot = slot_for_calendars(&call.engine, kinds(&request.operations)).await?;
+    let is_long = request.encoded_len() > LONG_REQUEST_BYTES || slot.is_some();
     let ticket = call.ticket_for(&request, request.validate_only).await?;
     let seen = in_place(is_long, || -> Result<_> {
         let operations = Parser::new(call.namespace.name()).parse_batch(request.operations)?;
         let decide = |view: &dyn slotwise_core::ledger::View| rules::batch(view, &operations, now());
         Ok(call.namespace.transact(&Scope::of_operations(&operations), ticket.as_ref(), decide))
     })?;
-    drop(ticket);
+    drop((ticket, slot));
     let (done, revision) = call.namespace.settle(seen).await?;
     // The answer's records were made before the batch had its number.
     let new_version = if request.validate_only { 0 } else { revision.0 };

@@ -1,18 +1,15 @@
 //! Measures the planner through a real server, checks every schedule, and prints Markdown tables.
 
-mod airlift;
-mod checker;
 mod problem;
 
 use std::cmp::Ordering;
 use std::path::PathBuf;
 
-use airlift::{Fleet, LOADS};
 use anyhow::{Context, Result, ensure};
-use clap::builder::PossibleValue;
 use clap::{Args, Parser, ValueEnum};
 use problem::{Problem, Solution};
 use slotwise_client::v1::{Effort, Metric, PlanRequest};
+use slotwise_tests::airlift::{Fleet, LOADS};
 use slotwise_tests::{Server, seconds};
 
 const METRICS: [(Metric, &str); 4] = [
@@ -76,16 +73,6 @@ struct Airlift {
 impl Airlift {
     fn problems(self, fleet: Fleet) -> impl Iterator<Item = Problem> {
         LOADS.into_iter().map(move |load| Problem::airlift(fleet, self.missions, load, self.seed))
-    }
-}
-
-impl ValueEnum for Fleet {
-    fn value_variants<'a>() -> &'a [Fleet] {
-        &[Fleet::Wings, Fleet::Single, Fleet::Crews]
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(["wings", "single", "crews"][*self as usize]))
     }
 }
 

@@ -12,9 +12,8 @@ use prost_reflect::{DescriptorPool, DynamicMessage, MessageDescriptor};
 use serde_json::{Value, json};
 use slotwise_client::v1::{DeleteNamespaceRequest, PlanRequest, PlanResult, Resource, Task};
 use slotwise_client::{Client, FILE_DESCRIPTOR_SET};
-
-use crate::airlift::{self, Fleet};
-use crate::checker;
+use slotwise_tests::airlift::{self, Fleet};
+use slotwise_tests::checker;
 
 pub struct Problem {
     pub name: String,

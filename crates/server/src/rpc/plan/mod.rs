@@ -139,7 +139,10 @@ impl Planning {
             let signals = [stop.deadline(), improve_until, improve_until + time_to_explain].map(past);
             let [check, improve, explain] = signals.each_ref().map(|signal| Budget::until(signal));
             let limits = Limits { check, improve, explain };
-            let found = Found::by(namespace.cut()?, |view| {
+            let ledger = namespace.cut()?;
+            // Reports of progress would otherwise tell of changes that a crash could still take back.
+            tokio::runtime::Handle::current().block_on(namespace.feed.reach(ledger.revision))?;
+            let found = Found::by(ledger, |view| {
                 let outcome = plan.run(view, earlier.as_ref(), limits, &Threads::new(&left_out));
                 Ok(Decision::unchanged(outcome.map_err(|rejected| request::rejection("tasks", &plan.tasks, rejected))))
             });

@@ -16,7 +16,7 @@ const HOUR: i64 = 60;
 const MAP: i64 = 5 * HOUR;
 const CREW_POOLS: usize = 4;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Fleet {
     /// 8 wings of 3 to 9 aircraft.
     Wings,
