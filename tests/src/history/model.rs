@@ -78,8 +78,17 @@ impl Model {
 
     fn replay(&self, id: u8, call: &Call) -> Option<Result<Answer>> {
         let (booking, origin) = &**self.bookings.get(&id)?;
-        Some(if origin == call { Ok(Answer::Replayed(booking.clone())) } else { Err(IdTaken) })
+        Some(if normalised(origin) == normalised(call) { Ok(Answer::Replayed(booking.clone())) } else { Err(IdTaken) })
     }
+}
+
+/// The order of a task's candidates does not make it another request.
+fn normalised(call: &Call) -> Call {
+    let mut call = call.clone();
+    if let Call::Insert { candidates, .. } = &mut call {
+        candidates.sort_unstable();
+    }
+    call
 }
 
 const NOTHING: Answer = Answer::Bookings(Vec::new());
