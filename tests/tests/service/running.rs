@@ -1,6 +1,7 @@
 use std::time::Duration;
 
 use slotwise_client::v1::resource_service_client::ResourceServiceClient;
+use tonic_reflection::pb::v1 as reflection;
 
 use crate::prelude::*;
 
@@ -90,4 +91,23 @@ async fn json_logs_carry_the_callers_trace() {
 #[test]
 fn only_one_store_may_be_chosen() {
     assert!(failed_start(&["--memory", "--data", "here"]).contains("only one of"));
+}
+
+#[tokio::test]
+async fn both_versions_of_reflection_list_the_services() {
+    let server = Server::in_memory();
+    for version in ["v1", "v1alpha"] {
+        let mut grpc = tonic::client::Grpc::new(server.channel().await);
+        grpc.ready().await.unwrap();
+        // The two versions are alike on the wire.
+        let list = reflection::server_reflection_request::MessageRequest::ListServices(String::new());
+        let request = tonic::Request::new(reflection::ServerReflectionRequest {
+            host: String::new(),
+            message_request: Some(list),
+        });
+        let path = format!("/grpc.reflection.{version}.ServerReflection/ServerReflectionInfo").parse().unwrap();
+        let codec = tonic_prost::ProstCodec::<_, reflection::ServerReflectionResponse>::default();
+        let answer = grpc.unary(request, path, codec).await.unwrap().into_inner();
+        assert!(format!("{answer:?}").contains("slotwise.v1.ReservationService"), "{answer:?}");
+    }
 }
