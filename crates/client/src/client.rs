@@ -98,7 +98,7 @@ impl Client {
                 // Even a refusal settles nothing: an earlier attempt may still be on its way through a paused node.
                 return Err(error.in_doubt(in_doubt));
             }
-            self.transport.move_on(turn);
+            self.transport.move_on(turn, &error);
             let waited = first_failure.get_or_insert_with(Instant::now).elapsed();
             if waited >= self.transport.retry_for || (repeat == Repeat::Unsafe && in_doubt) {
                 return Err(error.in_doubt(in_doubt));

@@ -36,6 +36,7 @@ mod client;
 mod error;
 mod listings;
 mod pipeline;
+mod rota;
 mod streams;
 mod transport;
 mod writes;

@@ -1,8 +1,7 @@
 //! The connections, and single attempts at calls over them.
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::Stream;
 use hyper_util::rt::TokioIo;
@@ -15,6 +14,7 @@ use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Request, Streaming};
 use tonic_prost::ProstCodec;
 
+use crate::rota::{Rota, Turn};
 use crate::{Builder, Error, Result, Tls};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -24,16 +24,11 @@ const PINGS_IN_CLUSTER: (Duration, Duration) = (Duration::from_secs(1), Duration
 
 pub struct Transport {
     channels: Vec<Channel>,
-    /// Counts the moves from one address to the next.
-    turn: AtomicUsize,
+    rota: Rota,
     authorization: Option<MetadataValue<Ascii>>,
     pub timeout: Option<Duration>,
     pub retry_for: Duration,
 }
-
-/// One of the addresses, as chosen for one attempt.
-#[derive(Clone, Copy)]
-pub struct Turn(usize);
 
 struct Target {
     endpoint: Endpoint,
@@ -105,8 +100,8 @@ impl Transport {
             false => Error::new(Code::Unavailable, failures.join("; ")),
         })?;
         Ok(Transport {
+            rota: Rota::new(channels.len(), turn),
             channels,
-            turn: turn.into(),
             authorization,
             timeout: settings.timeout,
             retry_for: settings.retry_for,
@@ -114,16 +109,16 @@ impl Transport {
     }
 
     pub fn turn(&self) -> Turn {
-        Turn(self.turn.load(Relaxed))
+        self.rota.turn()
     }
 
-    /// Moves on to the next address, unless another call has already done so.
-    pub fn move_on(&self, from: Turn) {
-        self.turn.compare_exchange(from.0, from.0.wrapping_add(1), Relaxed, Relaxed).ok();
+    /// Notes that an attempt ended with UNAVAILABLE.
+    pub fn move_on(&self, from: Turn, error: &Error) {
+        self.rota.move_on(from, error.reason().is_some(), Instant::now());
     }
 
     async fn prepare<T>(&self, message: T) -> Result<(Grpc<Channel>, Request<T>)> {
-        let channel = self.channels[self.turn().0 % self.channels.len()].clone();
+        let channel = self.channels[self.turn().address].clone();
         // Batch, Cover and LowerBound can answer with more than the usual 4 MiB.
         let mut grpc = Grpc::new(channel).max_decoding_message_size(usize::MAX);
         grpc.ready().await.map_err(|error| Error::transport(&error).untouched(true))?;
