@@ -78,10 +78,10 @@ pub async fn measure() -> Result<()> {
         }
         cycles.push(started.elapsed());
     }
-    // Nearly a whole cycle more, for the longest log that a restart can meet.
-    churn_for(cycles[1].mul_f32(0.9)).await?;
     println!("| Slowest call of 64 callers, over two snapshots | {:.0?} |", slowest.get());
     println!("| Resident bytes each, after that | {} |", each(&server).await?);
+    // The next snapshot is then just beginning, so the log is at its longest.
+    churn_for(cycles[1].mul_f32(0.8)).await?;
     println!("| Restart after `kill -9`, late between two snapshots | {:.2?} |", restart(&mut server).await?);
     println!("| Resident bytes each, after the restart | {} |", each(&server).await?);
     Ok(())
