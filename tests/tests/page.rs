@@ -120,6 +120,7 @@ fn a_live_page_counts_as_a_stream_and_does_not_hold_up_a_stop() {
 }
 
 #[tokio::test]
+#[cfg_attr(not(postgres), ignore = "PostgreSQL is not installed")]
 async fn every_node_of_a_cluster_shows_a_namespace_to_those_who_may_read_it() {
     let (postgres, folder) = (Postgres::start(&[]), tempfile::tempdir().unwrap());
     let tokens = folder.path().join("tokens.toml");

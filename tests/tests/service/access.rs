@@ -1,7 +1,10 @@
-use std::process::Command;
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::time::Duration;
 
 use prost_reflect::DescriptorPool;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tempfile::NamedTempFile;
 use tonic::codegen::http::uri::PathAndQuery;
 
@@ -156,11 +159,25 @@ async fn mutual_tls_admits_only_certified_callers() {
     let forged = ours.trusting().identity(theirs.read("client.pem"), theirs.read("client.key"));
     assert!(!gets_in(&strict, Some(ours.trusting())).await && !gets_in(&strict, Some(forged)).await);
 
-    let https = |path: &str, identity: &[&str]| {
-        let url = format!("https://{}{path}", strict.http.as_ref().unwrap());
-        let arguments = ["-s", "--noproxy", "*", "-o", "/dev/null", "-w", "%{http_code}", "--cacert", &ca, &url];
-        String::from_utf8(Command::new("curl").args(arguments).args(identity).output().unwrap().stdout).unwrap()
+    let https = |path, is_identified| https_status(&strict, &ours, path, is_identified);
+    assert_eq!([https("/ready", false), https("/metrics", false), https("/metrics", true)], ["200", "401", "200"]);
+}
+
+#[allow(deprecated, reason = "rustls prefers aws-lc, but ring builds with only a C compiler")]
+fn https_status(server: &Server, certificates: &Certificates, path: &str, is_identified: bool) -> String {
+    let certificate = |file| CertificateDer::from_pem_slice(&certificates.read(file)).unwrap();
+    let key = PrivateKeyDer::from_pem_slice(&certificates.read("client.key")).unwrap();
+    let mut roots = rustls::RootCertStore::empty();
+    roots.add(certificate("ca.pem")).unwrap();
+    let builder = rustls::ClientConfig::builder().with_root_certificates(roots);
+    let config = match is_identified {
+        true => builder.with_client_auth_cert(vec![certificate("client.pem")], key).unwrap(),
+        false => builder.with_no_client_auth(),
     };
-    let identity = ["--cert", &ours.path("client.pem"), "--key", &ours.path("client.key")];
-    assert_eq!([https("/ready", &[]), https("/metrics", &[]), https("/metrics", &identity)], ["200", "401", "200"]);
+    let connection = rustls::ClientConnection::new(config.into(), "localhost".try_into().unwrap()).unwrap();
+    let mut stream = rustls::StreamOwned::new(connection, TcpStream::connect(server.http.as_ref().unwrap()).unwrap());
+    write!(stream, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
+    let mut start = [0; 12];
+    stream.read_exact(&mut start).unwrap();
+    String::from_utf8_lossy(&start[9..]).into()
 }
