@@ -10,7 +10,7 @@ use std::time::Duration;
 use cluster::Cluster;
 use futures_util::future::join_all;
 use rustix::process::Signal;
-use slotwise_tests::history::{Call, Load, Outcome};
+use slotwise_tests::history::{Call, Edit, Load, Outcome};
 
 const LEASE: Duration = Duration::from_secs(2);
 /// So that a new owner has a snapshot to load, and an old one may be stopped amid one.
@@ -88,6 +88,11 @@ async fn a_node_that_loses_its_lease_while_it_loads_serves_again() {
     // A write would tell the node that what it loaded is out of date.
     cluster.load.stop().await;
     let owner = cluster.await_owner(|_| true).await;
+    // The proxy knows a load by its reservations, and the callers may just have deleted the namespace. If this is
+    // refused, there are some already.
+    let booking = Edit::Reserve { id: 0, span: (0, 1), claims: vec![(0, 1)], is_hold: false };
+    let edits = vec![Edit::PutResource { resource: 0, capacity: 3 }, booking];
+    cluster.history.send(&cluster.nodes[owner].link().await, &Call::Batch { edits, validate_only: false }).await;
     cluster.nodes.iter().for_each(|node| node.proxy.hold_loads(true));
     cluster.nodes.remove(owner).server.kill();
     let heir = cluster.await_owner(|_| true).await;
