@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use criterion::Criterion;
 use fastrand::Rng;
-use slotwise_core::budget::Budget;
-use slotwise_core::intersect::Intersection;
-use slotwise_core::time::{Direction, Interval, Span, Time};
-use slotwise_core::timeline::Timeline;
+use slotwise_core::base::budget::Budget;
+use slotwise_core::base::time::{Direction, Interval, Span, Time};
+use slotwise_core::base::timeline::Timeline;
+use slotwise_core::query::intersect::Intersection;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

@@ -36,7 +36,7 @@ mod client;
 mod error;
 mod listings;
 mod pipeline;
-mod rota;
+mod round_robin;
 mod streams;
 mod transport;
 mod writes;

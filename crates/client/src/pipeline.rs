@@ -18,8 +18,8 @@ use crate::transport::Transport;
 use crate::{Error, Result};
 
 const PATH: &str = "/slotwise.v1.ReservationService/Pipeline";
-/// A crowd in one message would move in lockstep, with two of caller, server and disk always idle.
-const MESSAGES_A_CROWD: usize = 4;
+/// Waiting calls are spread over this many messages. In one, two of caller, server and disk would always be idle.
+const MESSAGES_IN_FLIGHT: usize = 4;
 const MIN_SHARE: usize = 8;
 const MAX_SHARE: usize = 256;
 /// Further callers wait for room.
@@ -114,7 +114,7 @@ async fn open(transport: &Transport, namespace: String) -> Result<Stream> {
         let mut batch: Vec<(Operation, Reply)> = Vec::new();
         while batch.is_empty() {
             let mut source = source.lock();
-            let share = ((source.len() + counter.load(Relaxed)) / MESSAGES_A_CROWD).clamp(MIN_SHARE, MAX_SHARE);
+            let share = ((source.len() + counter.load(Relaxed)) / MESSAGES_IN_FLIGHT).clamp(MIN_SHARE, MAX_SHARE);
             if ready!(source.poll_recv_many(context, &mut batch, share)) == 0 {
                 return Poll::Ready(None);
             }

@@ -14,7 +14,7 @@ use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Request, Streaming};
 use tonic_prost::ProstCodec;
 
-use crate::rota::{Rota, Turn};
+use crate::round_robin::{RoundRobin, Turn};
 use crate::{Builder, Error, Result, Tls};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -24,7 +24,7 @@ const PINGS_IN_CLUSTER: (Duration, Duration) = (Duration::from_secs(1), Duration
 
 pub struct Transport {
     channels: Vec<Channel>,
-    rota: Rota,
+    round_robin: RoundRobin,
     authorization: Option<MetadataValue<Ascii>>,
     pub timeout: Option<Duration>,
     pub retry_for: Duration,
@@ -100,7 +100,7 @@ impl Transport {
             false => Error::new(Code::Unavailable, failures.join("; ")),
         })?;
         Ok(Transport {
-            rota: Rota::new(channels.len(), turn),
+            round_robin: RoundRobin::new(channels.len(), turn),
             channels,
             authorization,
             timeout: settings.timeout,
@@ -109,12 +109,12 @@ impl Transport {
     }
 
     pub fn turn(&self) -> Turn {
-        self.rota.turn()
+        self.round_robin.turn()
     }
 
     /// Notes that an attempt ended with UNAVAILABLE.
     pub fn move_on(&self, from: Turn, error: &Error) {
-        self.rota.move_on(from, error.reason().is_some(), Instant::now());
+        self.round_robin.move_on(from, error.reason().is_some(), Instant::now());
     }
 
     async fn prepare<T>(&self, message: T) -> Result<(Grpc<Channel>, Request<T>)> {

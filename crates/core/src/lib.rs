@@ -1,25 +1,25 @@
 //! The algorithms and booking rules of Slotwise, with no I/O, clock or unseeded randomness.
 //!
+//! The modules are layers, and each imports only from those listed before it.
+//!
 //! This crate is a part of the `slotwise` binary and has no stable API. Programs use `slotwise-client`.
 #![doc(hidden)]
 
-pub mod allocate;
-pub mod bound;
-pub mod budget;
-pub mod error;
-pub mod fingerprint;
-pub mod holders;
-pub mod intersect;
-pub mod ledger;
+pub mod base;
+
 pub mod model;
-pub mod plan;
-pub mod refusal;
+
+pub mod ledger;
+
 pub mod rules;
-pub mod schedule;
-pub mod slots;
-pub mod time;
-pub mod timeline;
-pub mod tree;
+
+pub mod problem;
+
+pub mod query;
+
+pub mod bound;
+
+pub mod solve;
 
 #[cfg(test)]
 mod testing;

@@ -2,8 +2,8 @@
 
 use prost::Message;
 use prost_types::Any;
-use slotwise_core::budget::Exhausted;
-use slotwise_core::error::Error;
+use slotwise_core::base::budget::Exhausted;
+use slotwise_core::model::error::Error;
 use slotwise_proto::v1::{self as pb, ErrorReason};
 use tonic::metadata::MetadataValue;
 use tonic::{Code, Status};

@@ -22,7 +22,7 @@ use crate::observe::Front;
 use crate::rpc::Api;
 use crate::{Address, Config, Storage, demo, http, observe, rpc};
 
-const MAX_CALLS_A_CONNECTION: u32 = 4096;
+const MAX_CALLS_PER_CONNECTION: u32 = 4096;
 const UPKEEP_EVERY: Duration = Duration::from_millis(100);
 /// Finds callers that have vanished, whose streams would otherwise hold their slots for ever.
 const PING_EVERY: Duration = Duration::from_secs(60);
@@ -201,7 +201,7 @@ fn with_reflection(routes: Routes) -> Result<Routes, StartError> {
 
 fn serve_grpc(config: &Config, api: &Api, routes: Routes, listener: Listener) -> Result<JoinHandle<()>, StartError> {
     let mut builder = tonic::transport::Server::builder()
-        .max_concurrent_streams(MAX_CALLS_A_CONNECTION)
+        .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
         .http2_keepalive_interval(Some(PING_EVERY));
     if let Some(tls) = &config.tls {
         let mut settings = ServerTlsConfig::new()

@@ -3,12 +3,13 @@
 
 use std::sync::Arc;
 
-use slotwise_core::fingerprint::Fingerprint;
+use slotwise_core::base::time::{Interval, Span, Time};
 use slotwise_core::ledger::{Change, Ending, Event, Ledger, Update, View};
+use slotwise_core::model::fingerprint::Fingerprint;
 use slotwise_core::model::{
-    Calendar, Candidate, Claim, Grid, Labels, Lane, LaneKind, Outage, Reservation, Resource, Shift, Slot, Task, Units,
+    Calendar, CandidateTerms, Claim, Grid, Labels, Lane, LaneKind, Outage, Reservation, Resource, Shift, Slot, Task,
+    Units,
 };
-use slotwise_core::time::{Interval, Span, Time};
 
 use crate::{Error, Lease, Piece, Record, Store, load, stage_snapshot, sweep};
 
@@ -107,7 +108,7 @@ fn notices_a_gap(store: &dyn Store) {
 
 pub fn assert_equal(actual: &Ledger, expected: &Ledger) {
     assert_eq!(actual.revision, expected.revision);
-    assert!(actual.registry.iter().eq(expected.registry.iter()), "the reservations differ");
+    assert!(actual.reservations.iter().eq(expected.reservations.iter()), "the reservations differ");
     let describe = |ledger: &Ledger| -> Vec<_> {
         let schedules = ledger.schedules.values();
         schedules
@@ -154,7 +155,7 @@ pub fn sample(bookings: i64) -> (Ledger, Vec<Arc<Change>>) {
         let lane = Some(Lane { kind, reduction: kind != LaneKind::Online });
         commit(&|_| Event::ResourcePut(Arc::new(Resource { lane, ..Resource::new(name.into(), Units::ONE) })));
     }
-    commit(&|ledger| Event::ResourceDeleted(ledger.catalog.get("gone").unwrap().clone()));
+    commit(&|ledger| Event::ResourceDeleted(ledger.resources.get("gone").unwrap().clone()));
     commit(&|_| Event::Arrived { resource: "online".into(), start: Time(-3) });
 
     let slot = |start| {
@@ -168,7 +169,7 @@ pub fn sample(bookings: i64) -> (Ledger, Vec<Arc<Change>>) {
         (task.priority, task.labels, task.grid) = (-4, labels.clone(), Some(Grid { step: Span(2), origin: Time(-2) }));
         let need = &mut task.needs[0];
         (need.selector, need.setup, need.teardown) = (labels.clone(), Span(1), Span(2));
-        need.options.push(Candidate {
+        need.options.push(CandidateTerms {
             resource: "x".into(),
             windows: vec![span(1, 9)],
             setup: Some(Span(0)),

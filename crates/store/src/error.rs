@@ -45,8 +45,8 @@ impl From<prost::DecodeError> for Error {
     }
 }
 
-impl From<slotwise_core::error::Error> for Error {
-    fn from(error: slotwise_core::error::Error) -> Error {
+impl From<slotwise_core::model::error::Error> for Error {
+    fn from(error: slotwise_core::model::error::Error) -> Error {
         Error::damaged(error)
     }
 }

@@ -15,12 +15,12 @@ use crate::rounds;
 
 /// Enough large reservations for a snapshot of several chunks.
 const SHELVES: i64 = 40;
-const LABELS_A_SHELF: usize = 60;
+const LABELS_PER_SHELF: usize = 60;
 
 /// Replaces all the reservations of a namespace in one batch after another, each with the next priority, until the
 /// server dies. Returns the last that was acknowledged.
 async fn restock(client: &Client, mut generation: i32) -> i32 {
-    let labels = Vec::from_iter((0..LABELS_A_SHELF).map(|index| (format!("{index:x>250}"), "y".repeat(250))));
+    let labels = Vec::from_iter((0..LABELS_PER_SHELF).map(|index| (format!("{index:x>250}"), "y".repeat(250))));
     loop {
         let replace = |shelf: i64| {
             let (id, labels) = (format!("shelf-{shelf}"), labels.iter().cloned().collect());
@@ -39,7 +39,7 @@ async fn restock(client: &Client, mut generation: i32) -> i32 {
 
 fn generation_of(shelves: &[Reservation]) -> i32 {
     let generation = shelves.first().map_or(0, |shelf| shelf.priority);
-    let is_whole = shelves.iter().all(|shelf| shelf.priority == generation && shelf.labels.len() == LABELS_A_SHELF);
+    let is_whole = shelves.iter().all(|shelf| shelf.priority == generation && shelf.labels.len() == LABELS_PER_SHELF);
     assert!(is_whole && (generation == 0 || shelves.len() == SHELVES as usize), "a batch is half applied");
     assert_not_overbooked(shelves, |_| 1);
     generation

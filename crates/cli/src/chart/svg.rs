@@ -11,7 +11,7 @@ use crate::output::records::Firmness;
 use crate::output::{counted, printable};
 
 const PLOT_WIDTH: usize = 1100;
-const PIXELS_A_TICK: usize = 64;
+const PIXELS_PER_TICK: usize = 64;
 const MARGIN: f64 = 20.0;
 const TOP: f64 = 84.0;
 const LEGEND_HEIGHT: f64 = 48.0;
@@ -86,7 +86,7 @@ impl Canvas<'_> {
     }
 
     fn grid(&mut self, bottom: f64) -> io::Result<()> {
-        for tick in axis::ticks(self.chart.period, PLOT_WIDTH / PIXELS_A_TICK, self.chart.zone) {
+        for tick in axis::ticks(self.chart.period, PLOT_WIDTH / PIXELS_PER_TICK, self.chart.zone) {
             let position = self.chart.position(tick.time, PLOT_WIDTH);
             let (x, class) = (self.left + position.round() + 0.5, if tick.is_major { "major" } else { "aside" });
             writeln!(self.out, r#"<path class="grid {class}" d="M{x} {}V{bottom}"/>"#, TOP - 18.0)?;

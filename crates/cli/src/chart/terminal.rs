@@ -10,7 +10,7 @@ use super::{Bar, Chart, Row, Sample, axis, fitted};
 use crate::output::records::Firmness;
 
 const DEFAULT_WIDTH: u16 = 120;
-const COLUMNS_A_TICK: usize = 9;
+const COLUMNS_PER_TICK: usize = 9;
 const IDLE: char = '·';
 const DOWN: char = '╱';
 const SETUP: char = '─';
@@ -77,7 +77,7 @@ impl Chart<'_> {
 
     fn ruler(&self, width: usize) -> String {
         let mut line = String::new();
-        for tick in axis::ticks(self.period, width / COLUMNS_A_TICK, self.zone) {
+        for tick in axis::ticks(self.period, width / COLUMNS_PER_TICK, self.zone) {
             let column = self.position(tick.time, width).round() as usize;
             if column >= line.width() && column + 1 + tick.label.len() <= width {
                 line += &format!("{}▏{}", " ".repeat(column - line.width()), tick.label);

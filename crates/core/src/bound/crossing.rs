@@ -5,8 +5,8 @@ use std::collections::BinaryHeap;
 
 use super::energy::ticks;
 use super::{Bound, Jobs, jobs};
-use crate::budget::Budget;
-use crate::error::Result;
+use crate::base::budget::Budget;
+use crate::model::error::Result;
 
 impl Jobs {
     /// O(n log n). Fails if the bound is above [`super::MAX_TICKS`].

@@ -2,9 +2,9 @@
 
 use super::energy::{self, Slack, oriented, product, ticks};
 use super::{Bound, Jobs, jobs};
-use crate::budget::Budget;
-use crate::error::Result;
-use crate::time::{Direction, Interval};
+use crate::base::budget::Budget;
+use crate::base::time::{Direction, Interval};
+use crate::model::error::Result;
 
 /// Where the two methods take equally long, as `bench-bound crossover` measures it.
 const MOST_JOBS_FOR_SWEEPING: usize = 20;

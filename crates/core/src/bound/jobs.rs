@@ -1,7 +1,7 @@
 //! Jobs that share one resource, in the caller's own ticks.
 
 use super::energy::{Supply, Work, ticks};
-use crate::error::{Error, Result};
+use crate::model::error::{Error, Result};
 
 /// The longest makespan. Two times of this size can still be added.
 pub const MAX_TICKS: i64 = 1 << 62;

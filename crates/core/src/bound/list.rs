@@ -5,15 +5,15 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use super::energy::{product, ticks};
 use super::{Job, Jobs, MAX_TICKS};
-use crate::budget::{Budget, Exhausted};
-use crate::time::{Direction, Span};
-use crate::timeline::Timeline;
+use crate::base::budget::{Budget, Exhausted};
+use crate::base::time::{Direction, Span};
+use crate::base::timeline::Timeline;
 
 /// A job may overtake this many of those placed before it. Older gaps are given up, so that the search for a fit
 /// never has more than that many to look through.
 const MOST_OVERTAKEN: usize = 256;
 /// For each so many jobs, the clock of the dispatcher trails the latest start by one more job.
-const JOBS_FOR_A_LAG: usize = 128;
+const JOBS_PER_LAG: usize = 128;
 /// How often each of the two first schedules is packed, at most.
 const PACKINGS: usize = 2;
 
@@ -32,7 +32,7 @@ pub fn dispatch(jobs: &Jobs, budget: &mut Budget<'_>) -> Result<Option<Schedule>
     let mut builder = Builder::new(jobs);
     let mut unreleased = competing_by(jobs, |index| jobs.all[index].release).into_iter().peekable();
     let (mut released, mut now) = (BinaryHeap::new(), 0);
-    let lag = (jobs.all.len() / JOBS_FOR_A_LAG).min(MOST_OVERTAKEN - 1);
+    let lag = (jobs.all.len() / JOBS_PER_LAG).min(MOST_OVERTAKEN - 1);
     loop {
         if released.is_empty() {
             now = unreleased.peek().map_or(now, |next| jobs.all[*next].release.max(now));

@@ -12,9 +12,9 @@ pub mod overload;
 mod tests;
 mod tighten;
 
-use crate::budget::Budget;
-use crate::error::Result;
-use crate::time::Interval;
+use crate::base::budget::Budget;
+use crate::base::time::Interval;
+use crate::model::error::Result;
 pub use energetic::{Energetic, Method};
 pub use jobs::{Job, Jobs, MAX_TICKS};
 

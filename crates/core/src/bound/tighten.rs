@@ -5,12 +5,12 @@
 
 use super::energy::{Slack, Work, oriented, product, ticks};
 use super::{Jobs, Verdict};
-use crate::budget::{Budget, Exhausted};
-use crate::error::Result;
-use crate::time::{Direction, Interval};
+use crate::base::budget::{Budget, Exhausted};
+use crate::base::time::{Direction, Interval};
+use crate::model::error::Result;
 
 /// How many ends or jobs are looked at for one step of the budget.
-const SCANNED_IN_A_STEP: usize = 16;
+const SCANNED_PER_STEP: usize = 16;
 
 impl Jobs {
     /// For each job, the interval that it runs inside in every schedule of that makespan, or `None` if
@@ -61,7 +61,7 @@ fn narrow(slack: &Slack, movers: &mut [Mover<'_>], budget: &mut Budget<'_>) -> R
 
     let mut row = Row::default();
     for start in starts {
-        budget.spend((1 + ends.len() / SCANNED_IN_A_STEP) as u64)?;
+        budget.spend((1 + ends.len() / SCANNED_PER_STEP) as u64)?;
         row.start = start;
         row.ends.clear();
         slack.trace(start, &ends, |end, slack| {
@@ -73,7 +73,7 @@ fn narrow(slack: &Slack, movers: &mut [Mover<'_>], budget: &mut Budget<'_>) -> R
         row.index();
         let released = movers.partition_point(|mover| mover.work.release < last);
         for mover in movers[..released].iter_mut().filter(|mover| mover.work.deadline > start) {
-            budget.spend(row.narrow(mover, 0, row.ends.len()) / SCANNED_IN_A_STEP as u64 + 1)?;
+            budget.spend(row.narrow(mover, 0, row.ends.len()) / SCANNED_PER_STEP as u64 + 1)?;
         }
     }
     Ok(())

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use crate::base::time::Time;
+use crate::ledger::schedule::Schedule;
 use crate::model::{Reservation, Resource, ResourceName, Revision};
-use crate::schedule::Schedule;
-use crate::time::Time;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Event {

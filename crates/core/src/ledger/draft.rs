@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::catalog::is_selected;
+use super::resource_index::is_selected;
 use super::{Event, Schedules, View};
+use crate::ledger::schedule::Schedule;
 use crate::model::{Labels, Reservation, ReservationId, ResourceName};
-use crate::schedule::Schedule;
 
 /// A view with events applied on top of it. It costs nothing for the resources that they leave alone.
 #[derive(Clone)]

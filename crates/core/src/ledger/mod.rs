@@ -1,24 +1,26 @@
 //! The state of a namespace, and the changes that are made to it.
 
-mod catalog;
 mod change;
 mod draft;
-mod registry;
+pub mod holders;
+mod reservation_index;
+mod resource_index;
+pub mod schedule;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-pub use catalog::Catalog;
 pub use change::{Change, Decision, Ending, Event, Events, Schedules, Update};
 pub use draft::Draft;
-pub use registry::Registry;
+pub use reservation_index::ReservationIndex;
+pub use resource_index::ResourceIndex;
 
-use crate::error::{Error, Result};
+use crate::base::time::Time;
+use crate::ledger::schedule::Schedule;
+use crate::model::error::{Error, Result};
 use crate::model::{Labels, Reservation, ReservationId, Resource, ResourceName, Revision};
-use crate::schedule::Schedule;
-use crate::time::Time;
 
 /// What a decision may look at: a whole ledger, a draft, or the part of a namespace that a call has locked.
 pub trait View {
@@ -38,9 +40,9 @@ pub trait View {
 #[derive(Clone, Default)]
 pub struct Ledger {
     pub revision: Revision,
-    pub catalog: Catalog,
+    pub resources: ResourceIndex,
     pub schedules: BTreeMap<ResourceName, Schedule>,
-    pub registry: Registry,
+    pub reservations: ReservationIndex,
 }
 
 impl Ledger {
@@ -57,14 +59,14 @@ impl Ledger {
                 held.get_mut(name).ok_or_else(|| Error::ResourceNotFound(name.clone()))?.push(reservation.clone());
             }
         }
-        let mut ledger = Ledger { revision, registry: Registry::new(reservations)?, ..Ledger::default() };
+        let mut ledger = Ledger { revision, reservations: ReservationIndex::new(reservations)?, ..Ledger::default() };
         for (resource, latest_arrival) in resources {
             let listed_twice = || Error::invalid("resources", format!("{:?} is listed twice", resource.name));
             let reservations = held.remove(&resource.name).ok_or_else(listed_twice)?;
             let schedule = Schedule::new(resource.clone(), reservations, latest_arrival);
             crate::rules::check_not_overbooked(&schedule)?;
-            crate::allocate::check_lane(&schedule)?;
-            ledger.catalog.apply(&Event::ResourcePut(resource));
+            crate::solve::lanes::check_lane(&schedule)?;
+            ledger.resources.apply(&Event::ResourcePut(resource));
             ledger.schedules.insert(schedule.name().clone(), schedule);
         }
         Ok(ledger)
@@ -76,7 +78,7 @@ impl Ledger {
         let resources = self.schedules.values().map(|schedule| {
             (Arc::new(Resource { version, ..Resource::clone(schedule.resource()) }), schedule.latest_arrival())
         });
-        let reservations = self.registry.iter().map(|old| {
+        let reservations = self.reservations.iter().map(|old| {
             let mut new = old.revised();
             new.version = version;
             Arc::new(new)
@@ -93,8 +95,8 @@ impl Ledger {
     }
 
     pub fn apply(&mut self, event: &Event) {
-        self.catalog.apply(event);
-        self.registry.apply(event);
+        self.resources.apply(event);
+        self.reservations.apply(event);
         event.apply_to(&mut self.schedules);
     }
 }
@@ -105,11 +107,11 @@ impl View for Ledger {
     }
 
     fn reservation(&self, id: &ReservationId) -> Option<Arc<Reservation>> {
-        self.registry.get(id).cloned()
+        self.reservations.get(id).cloned()
     }
 
     fn select(&self, selector: &Labels) -> Vec<ResourceName> {
-        self.catalog.select(selector)
+        self.resources.select(selector)
     }
 }
 

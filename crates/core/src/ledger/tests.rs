@@ -3,11 +3,11 @@
 use fastrand::Rng;
 
 use super::*;
-use crate::fingerprint::Fingerprint;
+use crate::base::time::{Interval, Span};
+use crate::model::fingerprint::Fingerprint;
 use crate::model::{Claim, Slot, Task};
 use crate::rules::{self, Operation, Reschedule, Reserve};
 use crate::testing::{brute, for_seeds, random, random_span, runs, span, units};
-use crate::time::{Interval, Span};
 
 const HORIZON: i64 = 50;
 const AROUND: Interval = Interval { start: Time(-5), end: Time(HORIZON + 5) };
@@ -85,9 +85,9 @@ fn random_operation(rng: &mut Rng) -> Operation {
 }
 
 fn assert_agrees(ledger: &Ledger, model: &Model, rng: &mut Rng) {
-    assert!(ledger.catalog.after("").map(|resource| &resource.name).eq(model.resources.keys()));
+    assert!(ledger.resources.after("").map(|resource| &resource.name).eq(model.resources.keys()));
     let slots = model.slots.iter().map(|(id, (slot, _))| (id, slot.clone()));
-    assert!(ledger.registry.iter().map(|reservation| (&reservation.id, reservation.slot())).eq(slots));
+    assert!(ledger.reservations.iter().map(|reservation| (&reservation.id, reservation.slot())).eq(slots));
     for (name, resource) in &model.resources {
         let (schedule, wanted) = (&ledger.schedules[name], rng.i64(1..=2));
         let free = schedule.free().free_intervals(AROUND, Span::ZERO, wanted);
@@ -153,8 +153,8 @@ fn the_ledger_accepts_and_answers_exactly_as_the_model_does() {
             assert_agrees(&ledger, &model, rng);
         }
         assert_agrees(&replayed, &model, rng);
-        let resources = ledger.catalog.after("").map(|resource| (resource.clone(), None)).collect();
-        let rebuilt = Ledger::assemble(ledger.revision, resources, ledger.registry.iter().cloned().collect());
+        let resources = ledger.resources.after("").map(|resource| (resource.clone(), None)).collect();
+        let rebuilt = Ledger::assemble(ledger.revision, resources, ledger.reservations.iter().cloned().collect());
         assert_agrees(&rebuilt.unwrap(), &model, rng);
     });
 }

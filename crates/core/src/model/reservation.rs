@@ -6,8 +6,8 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::{Labels, ReservationId, ResourceName, Revision, Task, Units};
-use crate::fingerprint::Fingerprint;
-use crate::time::{Interval, Time};
+use crate::base::time::{Interval, Time};
+use crate::model::fingerprint::Fingerprint;
 
 /// Never edited once shared: a change makes a new record.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,8 +1,8 @@
 //! A resource as its owner describes it.
 
 use super::{Labels, ResourceName, Revision, Units};
-use crate::time::{Interval, Span, merged};
-use crate::timeline::Timeline;
+use crate::base::time::{Interval, Span, merged};
+use crate::base::timeline::Timeline;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Resource {

@@ -1,7 +1,7 @@
 //! Work whose time and resources Slotwise chooses.
 
 use super::{Labels, ReservationId, ResourceName, Units};
-use crate::time::{Interval, Span, Time};
+use crate::base::time::{Interval, Span, Time};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Task {
@@ -29,7 +29,7 @@ pub struct Need {
     pub resources: Vec<ResourceName>,
     /// Empty: it selects nothing.
     pub selector: Labels,
-    pub options: Vec<Candidate>,
+    pub options: Vec<CandidateTerms>,
     pub count: u32,
     pub units: Units,
     pub setup: Span,
@@ -38,7 +38,7 @@ pub struct Need {
 
 /// A resource with terms of its own.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Candidate {
+pub struct CandidateTerms {
     pub resource: ResourceName,
     /// These narrow the task's.
     pub windows: Vec<Interval>,

@@ -1,8 +1,8 @@
 //! What makes a record well formed, checked wherever one comes in: from a request, a store or a backup.
 
 use super::{Calendar, Claim, Labels, Lane, LaneKind, Need, Quoted, Reservation, Resource, Task};
-use crate::error::{Error, Result};
-use crate::time::{Interval, Span};
+use crate::base::time::{Interval, Span};
+use crate::model::error::{Error, Result};
 
 pub const MAX_NAME_BYTES: usize = 256;
 pub const MAX_LABELS: usize = 64;

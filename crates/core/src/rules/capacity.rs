@@ -2,13 +2,13 @@
 
 use smallvec::SmallVec;
 
-use crate::error::{Error, Result};
+use crate::base::time::{Direction, Interval, Span, Time};
+use crate::base::timeline::Timeline;
+use crate::ledger::schedule::Schedule;
 use crate::ledger::{Draft, Event, View};
+use crate::model::error::{Error, Result};
+use crate::model::refusal::Refusal;
 use crate::model::{Claim, Slot};
-use crate::refusal::Refusal;
-use crate::schedule::Schedule;
-use crate::time::{Direction, Interval, Span, Time};
-use crate::timeline::Timeline;
 
 /// How many tree searches the hint of a next fit may cost.
 const NEXT_FIT_SEARCHES: usize = 4096;

@@ -9,10 +9,10 @@ use std::sync::Arc;
 pub use capacity::{check_claims_fit, check_not_overbooked, still_applies};
 pub use reservations::{Reschedule, Reserve, expire, expiry, prune, replay};
 
-use crate::error::{Error, Result};
+use crate::base::time::Time;
 use crate::ledger::{Decision, Draft, Events, View};
+use crate::model::error::{Error, Result};
 use crate::model::{Claim, Reservation, ReservationId, Resource, ResourceName, Revision, validate};
-use crate::time::Time;
 
 /// Many small operations on one large reservation would otherwise make a change, and an answer, of any size.
 const MAX_BATCH_WEIGHT: usize = 256 << 20;

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::{Answer, check_claims_fit, check_version};
-use crate::error::{Error, Result};
-use crate::fingerprint::Fingerprint;
-use crate::ledger::{Decision, Draft, Ending, Event, Events, Registry, Update, View};
+use crate::base::time::{Interval, Span, Time};
+use crate::ledger::{Decision, Draft, Ending, Event, Events, ReservationIndex, Update, View};
+use crate::model::error::{Error, Result};
+use crate::model::fingerprint::Fingerprint;
 use crate::model::{Claim, Claims, Labels, Reservation, ReservationId, Revision, Slot};
-use crate::time::{Interval, Span, Time};
 
 #[derive(Clone, Debug)]
 pub struct Reserve {
@@ -129,8 +129,8 @@ pub fn expire(view: &dyn View, ids: &[ReservationId], now: Time) -> Events {
 }
 
 /// Forgets the reservations whose claims have all ended by `before`.
-pub fn prune(registry: &Registry, before: Time) -> Events {
-    let past = registry.iter().filter(|reservation| reservation.extent().end <= before);
+pub fn prune(reservations: &ReservationIndex, before: Time) -> Events {
+    let past = reservations.iter().filter(|reservation| reservation.extent().end <= before);
     past.map(|reservation| Event::Ended { how: Ending::Pruned, reservation: reservation.clone() }).collect()
 }
 

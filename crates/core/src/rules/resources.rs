@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::{Answer, check_not_overbooked, check_version};
-use crate::error::{Error, Result};
+use crate::ledger::schedule::Schedule;
 use crate::ledger::{Decision, Event, View};
+use crate::model::error::{Error, Result};
 use crate::model::{Resource, ResourceName, Revision};
-use crate::schedule::Schedule;
 
 pub(super) fn put(view: &dyn View, resource: &Resource, if_version: Option<Revision>) -> Result<Decision<Answer>> {
     let existing = view.schedule(&resource.name);

@@ -1,8 +1,8 @@
 //! The definitions, tick by tick, sharing no code with the algorithms.
 
+use crate::base::time::{Interval, Time};
 use crate::ledger::Ledger;
 use crate::model::{Claim, Claims, Need, Reservation, Resource, Slot, Task};
-use crate::time::{Interval, Time};
 
 fn covers(interval: Interval, tick: i64) -> bool {
     interval.start.0 <= tick && tick < interval.end.0
@@ -23,7 +23,7 @@ pub fn free_at<'a>(resource: &Resource, claims: impl IntoIterator<Item = &'a Cla
 /// Whether `new` fits beside `held` on the ledger's resources.
 pub fn fits(ledger: &Ledger, held: &[Claim], new: &[Claim]) -> bool {
     new.iter().all(|claim| {
-        let resource = ledger.catalog.get(claim.resource.as_str()).unwrap();
+        let resource = ledger.resources.get(claim.resource.as_str()).unwrap();
         (claim.interval.start.0..claim.interval.end.0).all(|tick| free_at(resource, held.iter().chain(new), tick) >= 0)
     })
 }
@@ -63,7 +63,7 @@ fn inside(windows: &[Interval], interval: Interval) -> bool {
 
 fn possible_claims(ledger: &Ledger, need: &Need, interval: Interval) -> Vec<Claim> {
     let mut claims = Vec::new();
-    for resource in ledger.catalog.after("").filter(|resource| resource.lane.is_none()) {
+    for resource in ledger.resources.after("").filter(|resource| resource.lane.is_none()) {
         let mut add = |setup, teardown| {
             let interval = Interval::new(interval.start - setup, interval.end + teardown);
             claims.push(Claim { resource: resource.name.clone(), units: need.units, interval, track: None });

@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use crate::error::Result;
+use crate::base::time::{Interval, Time};
 use crate::ledger::Ledger;
+use crate::model::error::Result;
 use crate::model::{Claim, Labels, Resource, Slot, Units};
 use crate::rules::{Answer, Operation, Reserve};
-use crate::time::{Interval, Time};
 
 /// Runs a test once for each seed, and names the seed that fails.
 pub fn for_seeds(count: u64, mut test: impl FnMut(&mut Rng)) {
@@ -45,7 +45,7 @@ pub fn random_span(rng: &mut Rng, horizon: i64, longest: i64) -> Interval {
 
 /// The maximal runs of ticks for which `holds` is true.
 pub fn runs(within: Interval, holds: impl Fn(i64) -> bool) -> Vec<Interval> {
-    crate::time::merged((within.start.0..within.end.0).filter(|t| holds(*t)).map(|t| span(t, t + 1)).collect())
+    crate::base::time::merged((within.start.0..within.end.0).filter(|t| holds(*t)).map(|t| span(t, t + 1)).collect())
 }
 
 pub fn perform(ledger: &mut Ledger, operation: &Operation) -> Result<Answer> {

@@ -3,9 +3,9 @@
 use fastrand::Rng;
 
 use super::{book, put, random_span, units};
+use crate::base::time::{Span, Time};
 use crate::ledger::Ledger;
-use crate::model::{Candidate, Grid, Labels, Need, Outage, Resource, ResourceName, Task};
-use crate::time::{Span, Time};
+use crate::model::{CandidateTerms, Grid, Labels, Need, Outage, Resource, ResourceName, Task};
 
 /// One of `r0`, `r1` and so on.
 pub fn name(rng: &mut Rng, resources: usize) -> ResourceName {
@@ -49,7 +49,7 @@ pub fn task(rng: &mut Rng, id: &str, resources: usize, horizon: i64) -> Task {
         resources: (0..rng.usize(1..=3)).map(|_| name(rng, resources)).collect(),
         selector: if rng.u8(..3) == 0 { class(rng) } else { Labels::new() },
         options: (0..rng.usize(..3))
-            .map(|_| Candidate {
+            .map(|_| CandidateTerms {
                 resource: name(rng, resources),
                 windows: (0..rng.usize(..3)).map(|_| random_span(rng, horizon, horizon)).collect(),
                 setup: rng.bool().then(|| margin(rng)),

@@ -9,7 +9,7 @@ use super::{Cluster, preferred};
 use crate::engine::{Deadline, blocking};
 use crate::fault::{Fault, Result};
 
-const BEATS_A_LEASE: u32 = 10;
+const BEATS_PER_LEASE: u32 = 10;
 
 impl Cluster {
     /// Joins, and keeps the membership and the balance up until [`Cluster::leave`].
@@ -20,7 +20,7 @@ impl Cluster {
         for work in [Cluster::beat, Cluster::balance] {
             let cluster = self.clone();
             tokio::spawn(async move {
-                let pause = cluster.lease_time / BEATS_A_LEASE;
+                let pause = cluster.lease_time / BEATS_PER_LEASE;
                 while cluster.left.run_until_cancelled(tokio::time::sleep(pause)).await.is_some() {
                     let cluster = cluster.clone();
                     if let Err(error) = blocking(move || work(&cluster)).await {
@@ -46,7 +46,7 @@ impl Cluster {
         let renewed = self.renew();
         let Err(error) = renewed else { return Ok(()) };
         if error == Error::Fenced {
-            *self.tenure.write() = Arc::default();
+            *self.node_lease.write() = Arc::default();
         }
         let Err(lapse) = self.check_live() else { return Err(error.into()) };
         for namespace in self.engine.all() {
@@ -66,7 +66,7 @@ impl Cluster {
         // Only a node known before the list is read can be missed from it.
         let peers: Vec<_> = self.peers.lock().values().cloned().collect();
         let members = self.store.renew()?;
-        self.tenure.read().extend_to(sure_until);
+        self.node_lease.read().extend_to(sure_until);
         for peer in peers.iter().filter(|peer| !members.contains(&peer.member)) {
             peer.gone.cancel();
             self.peers.lock().remove(&peer.member.id);

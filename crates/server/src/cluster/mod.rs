@@ -17,7 +17,7 @@ use tokio_util::sync::CancellationToken;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use crate::config::Tls;
-use crate::engine::{Engine, Namespace, Tenure, blocking};
+use crate::engine::{Engine, Namespace, NodeLease, blocking};
 use crate::fault::{Fault, Result};
 use crate::rpc::Route;
 
@@ -30,7 +30,7 @@ pub struct Cluster {
     lease_time: Duration,
     tls: Option<Tls>,
     /// A new one for each id under which this node joins, so that a namespace of an earlier life stays lapsed.
-    tenure: RwLock<Arc<Tenure>>,
+    node_lease: RwLock<Arc<NodeLease>>,
     /// The live nodes, this one included.
     members: Mutex<Vec<Member>>,
     peers: Mutex<HashMap<i64, Peer>>,
@@ -54,7 +54,7 @@ impl Cluster {
             address,
             lease_time,
             tls,
-            tenure: RwLock::default(),
+            node_lease: RwLock::default(),
             members: Mutex::default(),
             peers: Mutex::default(),
             owners: Mutex::default(),
@@ -66,7 +66,7 @@ impl Cluster {
     /// Fails while this node cannot be sure of its leases.
     pub fn check_live(&self) -> Result<()> {
         let lapsed = || Fault::store_failed("the database has not answered within the lease time").untouched();
-        self.tenure.read().holds().then_some(()).ok_or_else(lapsed)
+        self.node_lease.read().holds().then_some(()).ok_or_else(lapsed)
     }
 
     /// Finds who serves a namespace, taking it if that should be this node. A call that was forwarded once is never
@@ -100,7 +100,7 @@ impl Cluster {
 
     fn serving(&self, name: &str) -> Option<Arc<Namespace>> {
         // One that was still loading when this node lost its place was not evicted with the others.
-        let is_current = |namespace: &Arc<Namespace>| namespace.is_held_under(&self.tenure.read());
+        let is_current = |namespace: &Arc<Namespace>| namespace.is_held_under(&self.node_lease.read());
         self.engine.get(name).filter(|namespace| namespace.feed.check_open().is_ok() && is_current(namespace))
     }
 
@@ -138,9 +138,9 @@ impl Cluster {
         self.engine.check_room_for_namespace(|lease| drop(self.store.forget(&lease)))?;
         self.engine.get(name).inspect(|stale| self.engine.evict(stale, Fault::failover(name)));
         // Read before the lease is taken: if the node joins anew in between, this one has lapsed for good.
-        let tenure = self.tenure.read().clone();
+        let node_lease = self.node_lease.read().clone();
         let lease = self.store.acquire(name)?.ok_or_else(|| Fault::failover(name))?;
-        self.engine.load(&*self.store, lease, tenure)
+        self.engine.load(&*self.store, lease, node_lease)
     }
 
     fn peer(&self, member: Member) -> Result<Peer> {

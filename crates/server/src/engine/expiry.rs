@@ -3,9 +3,9 @@
 use std::sync::{Arc, Weak};
 use std::time::{Duration, SystemTime};
 
+use slotwise_core::base::time::Time;
 use slotwise_core::ledger::Decision;
 use slotwise_core::rules;
-use slotwise_core::time::Time;
 
 use super::feed::Feed;
 use super::journal::{Journal, Ticket};
@@ -14,7 +14,7 @@ use crate::fault::Result;
 
 /// Timers do not follow a wall clock that is set, so a long wait is cut into pieces.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
-const HOLDS_A_REVISION: usize = 1000;
+const HOLDS_PER_REVISION: usize = 1000;
 
 pub fn now() -> Time {
     let since_epoch = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
@@ -26,11 +26,11 @@ pub async fn expire_due(namespace: &Namespace, journal: Option<&Arc<Journal>>) -
     loop {
         let now = now();
         let (due, next) = {
-            let registry = namespace.snapshot(&Scope::default())?.registry;
-            let due = registry.holds().take_while(|hold| hold.expires_at() <= Some(now)).take(HOLDS_A_REVISION);
+            let reservations = namespace.snapshot(&Scope::default())?.reservations;
+            let due = reservations.holds().take_while(|hold| hold.expires_at() <= Some(now)).take(HOLDS_PER_REVISION);
             (
                 Vec::from_iter(due.map(|hold| hold.id.clone())),
-                registry.holds().next().and_then(|hold| hold.expires_at()),
+                reservations.holds().next().and_then(|hold| hold.expires_at()),
             )
         };
         if due.is_empty() {
@@ -57,7 +57,8 @@ pub async fn run(namespace: Weak<Namespace>, feed: Arc<Feed>, journal: Option<Ar
         }
         let Some(namespace) = namespace.upgrade() else { return };
         // After a lapse of the lease that the node survives, the holds are still ours to expire.
-        next =
-            expire_due(&namespace, journal.as_ref()).await.unwrap_or(Some(now() + slotwise_core::time::Span::SECOND));
+        next = expire_due(&namespace, journal.as_ref())
+            .await
+            .unwrap_or(Some(now() + slotwise_core::base::time::Span::SECOND));
     }
 }

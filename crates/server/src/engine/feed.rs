@@ -67,7 +67,7 @@ impl Feed {
         self.durable.send_replace(revision);
     }
 
-    pub async fn reach(&self, revision: Revision) -> Result<()> {
+    pub async fn wait_for(&self, revision: Revision) -> Result<()> {
         if self.durable() >= revision {
             return Ok(());
         }

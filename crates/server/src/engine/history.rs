@@ -10,7 +10,7 @@ use slotwise_proto::v1::ErrorReason;
 use crate::fault::{Fault, Result};
 
 /// A large event counts as several, so that one limit bounds both the number and the memory.
-const WEIGHT_AN_EVENT: usize = 1 << 10;
+const WEIGHT_PER_EVENT: usize = 1 << 10;
 
 /// Consecutive durable changes, the last of which is the latest.
 pub struct History {
@@ -43,7 +43,7 @@ impl History {
                 self.restart_at(Revision(change.revision.0 - 1));
             }
             let events =
-                change.events.len().max(change.events.iter().map(Event::weight).sum::<usize>() / WEIGHT_AN_EVENT);
+                change.events.len().max(change.events.iter().map(Event::weight).sum::<usize>() / WEIGHT_PER_EVENT);
             self.changes.push_back((change, events));
             self.events += events;
             fresh += events;

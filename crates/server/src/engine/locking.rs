@@ -7,10 +7,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
-use slotwise_core::ledger::{Catalog, Schedules, View};
+use slotwise_core::ledger::schedule::Schedule;
+use slotwise_core::ledger::{ResourceIndex, Schedules, View};
 use slotwise_core::model::{Labels, Reservation, ReservationId, ResourceName, Task};
 use slotwise_core::rules::Operation;
-use slotwise_core::schedule::Schedule;
 use smallvec::SmallVec;
 use tokio::task::block_in_place;
 
@@ -64,12 +64,12 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Ordinary calls share the gate. Having it alone gives a consistent cut across all shards.
 pub enum Gate<'a> {
-    Shared(RwLockReadGuard<'a, Catalog>),
-    Alone(RwLockWriteGuard<'a, Catalog>),
+    Shared(RwLockReadGuard<'a, ResourceIndex>),
+    Alone(RwLockWriteGuard<'a, ResourceIndex>),
 }
 
 impl<'a> Gate<'a> {
-    pub fn enter(gate: &'a RwLock<Catalog>, alone: bool) -> Gate<'a> {
+    pub fn enter(gate: &'a RwLock<ResourceIndex>, alone: bool) -> Gate<'a> {
         if alone {
             Gate::Alone(gate.try_write_for(BRIEF).unwrap_or_else(|| block_in_place(|| gate.write())))
         } else {
@@ -77,10 +77,10 @@ impl<'a> Gate<'a> {
         }
     }
 
-    pub fn catalog(&self) -> &Catalog {
+    pub fn resources(&self) -> &ResourceIndex {
         match self {
-            Gate::Shared(catalog) => catalog,
-            Gate::Alone(catalog) => catalog,
+            Gate::Shared(resources) => resources,
+            Gate::Alone(resources) => resources,
         }
     }
 }
@@ -130,7 +130,7 @@ pub type Known<'a> = SmallVec<[(&'a ReservationId, Option<Arc<Reservation>>); 1]
 pub struct LockedView<'a, 'b> {
     pub locked: &'a Locked<'b>,
     pub known: &'a [(&'a ReservationId, Option<Arc<Reservation>>)],
-    pub catalog: &'a Catalog,
+    pub resources: &'a ResourceIndex,
 }
 
 impl View for LockedView<'_, '_> {
@@ -143,6 +143,6 @@ impl View for LockedView<'_, '_> {
     }
 
     fn select(&self, selector: &Labels) -> Vec<ResourceName> {
-        self.catalog.select(selector)
+        self.resources.select(selector)
     }
 }

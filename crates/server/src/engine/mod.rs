@@ -6,9 +6,9 @@ mod history;
 mod journal;
 mod locking;
 mod namespace;
+mod node_lease;
 mod search;
 mod snapshots;
-mod tenure;
 
 use std::sync::Arc;
 use std::thread::JoinHandle;
@@ -21,12 +21,12 @@ use journal::Journal;
 pub use journal::Ticket;
 pub use locking::Scope;
 pub use namespace::{Done, Namespace, Seen};
+pub use node_lease::{Deadline, NodeLease};
 use parking_lot::Mutex;
 pub use search::{Drift, Found, Stop};
-use slotwise_core::ledger::{Catalog, Ledger};
+use slotwise_core::ledger::{Ledger, ResourceIndex};
 use slotwise_core::model::Revision;
 use slotwise_store::{Lease, Loaded, Store};
-pub use tenure::{Deadline, Tenure};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 
@@ -93,9 +93,9 @@ impl Engine {
     }
 
     /// Loads and serves a namespace of a shared store. It blocks.
-    pub fn load(&self, store: &dyn Store, lease: Lease, tenure: Arc<Tenure>) -> Result<Arc<Namespace>> {
+    pub fn load(&self, store: &dyn Store, lease: Lease, node_lease: Arc<NodeLease>) -> Result<Arc<Namespace>> {
         let (feed, ledger) = self.read(store, lease)?;
-        self.serve(feed, ledger, Some(tenure))
+        self.serve(feed, ledger, Some(node_lease))
     }
 
     fn read(&self, store: &dyn Store, lease: Lease) -> Result<(Arc<Feed>, Ledger)> {
@@ -106,23 +106,23 @@ impl Engine {
         feed.note_snapshot(snapshot_bytes, 0);
         feed.note_logged(log_bytes);
         if ledger.revision > Revision(0) {
-            let (revision, reservations) = (ledger.revision.0, ledger.registry.len());
+            let (revision, reservations) = (ledger.revision.0, ledger.reservations.len());
             tracing::info!(namespace = &*name, revision, reservations, elapsed = ?started.elapsed(), "loaded a namespace");
         }
         Ok((feed, ledger))
     }
 
     /// Overdue holds expire before any call can see them.
-    fn serve(&self, feed: Arc<Feed>, ledger: Ledger, tenure: Option<Arc<Tenure>>) -> Result<Arc<Namespace>> {
-        let namespace = self.launch(feed, ledger, tenure);
+    fn serve(&self, feed: Arc<Feed>, ledger: Ledger, node_lease: Option<Arc<NodeLease>>) -> Result<Arc<Namespace>> {
+        let namespace = self.launch(feed, ledger, node_lease);
         let expired = tokio::runtime::Handle::current().block_on(expiry::expire_due(&namespace, self.journal.as_ref()));
         expired.inspect_err(|fault| namespace.feed.end(fault.clone()))?;
         self.namespaces.insert(namespace.feed.lease.namespace.clone(), namespace.clone());
         Ok(namespace)
     }
 
-    fn launch(&self, feed: Arc<Feed>, ledger: Ledger, tenure: Option<Arc<Tenure>>) -> Arc<Namespace> {
-        let namespace = Arc::new(Namespace::new(feed.clone(), ledger, tenure));
+    fn launch(&self, feed: Arc<Feed>, ledger: Ledger, node_lease: Option<Arc<NodeLease>>) -> Arc<Namespace> {
+        let namespace = Arc::new(Namespace::new(feed.clone(), ledger, node_lease));
         tokio::spawn(expiry::run(Arc::downgrade(&namespace), feed.clone(), self.journal.clone()));
         if let Some(journal) = &self.journal {
             tokio::spawn(snapshots::run(Arc::downgrade(&namespace), feed, journal.clone()));
@@ -192,7 +192,7 @@ impl Engine {
         let gate = namespace.enter_alone();
         namespace.feed.seal(fault.clone());
         drop(gate);
-        tokio::runtime::Handle::current().block_on(namespace.feed.reach(namespace.revision())).ok();
+        tokio::runtime::Handle::current().block_on(namespace.feed.wait_for(namespace.revision())).ok();
         self.evict(namespace, fault);
     }
 
@@ -268,7 +268,7 @@ impl Engine {
         &self,
         namespace: &Arc<Namespace>,
         ledger: Ledger,
-        allowed: impl FnOnce(&Catalog) -> Result<()> + Send + 'static,
+        allowed: impl FnOnce(&ResourceIndex) -> Result<()> + Send + 'static,
     ) -> Result<Revision> {
         let (target, journal) = (namespace.clone(), self.journal.clone());
         let result = blocking(move || snapshots::replace(&target, journal.as_deref(), ledger, allowed)).await;

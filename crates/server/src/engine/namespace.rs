@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use dashmap::DashMap;
 use parking_lot::{Mutex, RwLock};
-use slotwise_core::error::Result as CoreResult;
-use slotwise_core::ledger::{Catalog, Change, Decision, Event, Events, Ledger, Registry, View};
+use slotwise_core::base::time::Time;
+use slotwise_core::ledger::{Change, Decision, Event, Events, Ledger, ReservationIndex, ResourceIndex, View};
+use slotwise_core::model::error::Result as CoreResult;
 use slotwise_core::model::{ResourceName, Revision};
 use slotwise_core::rules;
-use slotwise_core::time::Time;
 use smallvec::SmallVec;
 
-use super::Tenure;
+use super::NodeLease;
 use super::feed::Feed;
 use super::journal::Ticket;
 use super::locking::{Gate, Known, Locked, LockedView, Scope, Shard, lock};
@@ -20,11 +20,11 @@ use crate::fault::{Fault, Result};
 
 pub struct Namespace {
     pub feed: Arc<Feed>,
-    gate: RwLock<Catalog>,
+    gate: RwLock<ResourceIndex>,
     shards: DashMap<ResourceName, Shard>,
     head: Mutex<Head>,
     /// Set on a node of a cluster.
-    tenure: Option<Arc<Tenure>>,
+    node_lease: Option<Arc<NodeLease>>,
     /// Held while a snapshot of this namespace is written. It comes before the gate.
     pub(super) snapshotting: Mutex<()>,
 }
@@ -32,7 +32,7 @@ pub struct Namespace {
 /// What spans all shards. It is locked only for moments: to look ids up, and to claim them and a revision in one step.
 struct Head {
     revision: Revision,
-    registry: Registry,
+    reservations: ReservationIndex,
 }
 
 /// Something learned from memory, which runs ahead of the disk. [`Namespace::settle`] gives it out once it is safe to.
@@ -60,14 +60,14 @@ impl<T> Done<T> {
 }
 
 impl Namespace {
-    pub(super) fn new(feed: Arc<Feed>, ledger: Ledger, tenure: Option<Arc<Tenure>>) -> Namespace {
+    pub(super) fn new(feed: Arc<Feed>, ledger: Ledger, node_lease: Option<Arc<NodeLease>>) -> Namespace {
         let namespace = Namespace {
             feed,
             gate: RwLock::default(),
             // Shards come and go only under the gate, so the map's own locks are never contended by writers.
             shards: DashMap::with_shard_amount(8),
-            head: Mutex::new(Head { revision: Revision(0), registry: Registry::default() }),
-            tenure,
+            head: Mutex::new(Head { revision: Revision(0), reservations: ReservationIndex::default() }),
+            node_lease,
             snapshotting: Mutex::new(()),
         };
         namespace.install(&mut namespace.enter_alone(), ledger);
@@ -83,8 +83,8 @@ impl Namespace {
         lock(&self.head).revision
     }
 
-    pub fn is_held_under(&self, tenure: &Arc<Tenure>) -> bool {
-        self.tenure.as_ref().is_some_and(|own| Arc::ptr_eq(own, tenure))
+    pub fn is_held_under(&self, node_lease: &Arc<NodeLease>) -> bool {
+        self.node_lease.as_ref().is_some_and(|own| Arc::ptr_eq(own, node_lease))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -94,9 +94,9 @@ impl Namespace {
     /// Waits until what was seen is durable. Refusals and reads wait too, or they could reveal a change that a crash
     /// then takes back.
     pub async fn settle<T>(&self, seen: Seen<T>) -> Result<(T, Revision)> {
-        self.feed.reach(seen.revision).await?;
+        self.feed.wait_for(seen.revision).await?;
         // Checked after the look, so that no pause in between can make a former owner's answer pass.
-        if self.tenure.as_ref().is_some_and(|tenure| !tenure.holds()) {
+        if self.node_lease.as_ref().is_some_and(|node_lease| !node_lease.holds()) {
             return Err(Fault::failover(self.name()));
         }
         Ok((seen.result?, seen.revision))
@@ -118,7 +118,7 @@ impl Namespace {
         Seen { revision, result: result.map(|done| done.answer) }
     }
 
-    /// A snapshot for a long look without locks. It has the whole catalog and registry, but only the scope's schedules.
+    /// A snapshot for a long look without locks. It has both indexes whole, but only the scope's schedules.
     /// What is learned from it must be settled at its revision.
     pub fn snapshot(&self, scope: &Scope<'_>) -> Result<Ledger> {
         self.snapshot_in(&Gate::enter(&self.gate, false), scope)
@@ -137,7 +137,7 @@ impl Namespace {
     /// Forgets all that has ended by `before`.
     pub fn prune(&self, before: Time, ticket: &Ticket) -> Seen<Done<()>> {
         let mut gate = self.enter_alone();
-        let mut events = rules::prune(&lock(&self.head).registry.clone(), before);
+        let mut events = rules::prune(&lock(&self.head).reservations.clone(), before);
         let names = BTreeSet::from_iter(events.iter().flat_map(Event::resources).cloned());
         // Nothing can change while the gate is held alone, so this decides only once.
         let decide = |_: &dyn View| Ok(Decision { events: std::mem::take(&mut events), answer: () });
@@ -150,15 +150,19 @@ impl Namespace {
 
     /// Replaces everything, and returns what was there so that it can be dropped outside the locks.
     pub(super) fn install(&self, gate: &mut Gate<'_>, ledger: Ledger) -> impl Sized + use<> {
-        let Gate::Alone(catalog) = gate else { unreachable!("only a call that has the gate alone replaces a ledger") };
-        **catalog = ledger.catalog;
+        let Gate::Alone(resources) = gate else {
+            unreachable!("only a call that has the gate alone replaces a ledger")
+        };
+        **resources = ledger.resources;
         let old_shards: Vec<Shard> = self.shards.iter().map(|shard| shard.clone()).collect();
         self.shards.clear();
         for (name, schedule) in ledger.schedules {
             self.shards.insert(name, Arc::new(Mutex::new(Some(schedule))));
         }
-        let old_head =
-            std::mem::replace(&mut *lock(&self.head), Head { revision: ledger.revision, registry: ledger.registry });
+        let old_head = std::mem::replace(
+            &mut *lock(&self.head),
+            Head { revision: ledger.revision, reservations: ledger.reservations },
+        );
         self.feed.jump_to(ledger.revision);
         self.feed.holds_changed.notify_one();
         (old_shards, old_head)
@@ -166,15 +170,15 @@ impl Namespace {
 
     fn snapshot_in(&self, gate: &Gate<'_>, scope: &Scope<'_>) -> Result<Ledger> {
         self.feed.check_open()?;
-        let shards = self.shards_of(scope, &Known::new(), gate.catalog());
+        let shards = self.shards_of(scope, &Known::new(), gate.resources());
         let locked = Locked::take(&shards);
         let schedules = locked.schedules().map(|schedule| (schedule.name().clone(), schedule.clone())).collect();
         let head = lock(&self.head);
         Ok(Ledger {
             revision: head.revision,
-            catalog: gate.catalog().clone(),
+            resources: gate.resources().clone(),
             schedules,
-            registry: head.registry.clone(),
+            reservations: head.reservations.clone(),
         })
     }
 
@@ -211,14 +215,14 @@ impl Namespace {
         decide: &mut impl FnMut(&dyn View) -> CoreResult<Decision<T>>,
     ) -> Option<Seen<Done<T>>> {
         let (known, known_at) = self.look_up(scope);
-        let shards = self.shards_of(scope, &known, gate.catalog());
+        let shards = self.shards_of(scope, &known, gate.resources());
         let mut locked = Locked::take(&shards);
         // From here on a record that exists cannot change, since its resources are locked. A free id can still be taken
         // on other resources, so it is checked again below.
         if known.iter().any(|(_, record)| record.is_some()) && !lock(&self.head).still_has(&known, known_at) {
             return None;
         }
-        let decision = decide(&LockedView { locked: &locked, known: &known, catalog: gate.catalog() });
+        let decision = decide(&LockedView { locked: &locked, known: &known, resources: gate.resources() });
 
         let mut head = lock(&self.head);
         if !head.still_has(&known, known_at) {
@@ -241,8 +245,8 @@ impl Namespace {
 
         for event in &change.events {
             event.apply_to(&mut locked);
-            if let Gate::Alone(catalog) = gate {
-                catalog.apply(event);
+            if let Gate::Alone(resources) = gate {
+                resources.apply(event);
             }
         }
         if change.events.iter().filter_map(Event::after).any(|record| record.expires_at().is_some()) {
@@ -258,7 +262,7 @@ impl Namespace {
         }
         known.sort_unstable_by_key(|(id, _)| *id);
         let head = lock(&self.head);
-        known.iter_mut().for_each(|(id, record)| *record = head.registry.get(id).cloned());
+        known.iter_mut().for_each(|(id, record)| *record = head.reservations.get(id).cloned());
         (known, head.revision)
     }
 
@@ -267,9 +271,9 @@ impl Namespace {
         &self,
         scope: &Scope<'_>,
         known: &Known<'_>,
-        catalog: &Catalog,
+        resources: &ResourceIndex,
     ) -> SmallVec<[(ResourceName, Shard); 2]> {
-        let selected: BTreeSet<_> = scope.selectors.iter().flat_map(|selector| catalog.select(selector)).collect();
+        let selected: BTreeSet<_> = scope.selectors.iter().flat_map(|selector| resources.select(selector)).collect();
         let held =
             known.iter().flat_map(|(_, record)| record).flat_map(|record| &record.claims).map(|claim| &claim.resource);
         let mut names: SmallVec<[&ResourceName; 4]> =
@@ -289,13 +293,13 @@ impl Head {
         self.revision == known_at
             || known
                 .iter()
-                .all(|(id, record)| self.registry.get(id).map(Arc::as_ptr) == record.as_ref().map(Arc::as_ptr))
+                .all(|(id, record)| self.reservations.get(id).map(Arc::as_ptr) == record.as_ref().map(Arc::as_ptr))
     }
 
     fn advance(&mut self, events: Events) -> Arc<Change> {
         self.revision = self.revision.next();
         let change = Change::new(self.revision, events);
-        change.events.iter().for_each(|event| self.registry.apply(event));
+        change.events.iter().for_each(|event| self.reservations.apply(event));
         Arc::new(change)
     }
 }

@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Instant;
 
-use slotwise_core::error::Result as CoreResult;
+use slotwise_core::ledger::schedule::Schedule;
 use slotwise_core::ledger::{Decision, Event, Events, Ledger, View};
+use slotwise_core::model::error::Result as CoreResult;
 use slotwise_core::model::{Labels, Reservation, ReservationId, ResourceName};
 use slotwise_core::rules;
-use slotwise_core::schedule::Schedule;
 use tokio_util::sync::CancellationToken;
 
 use super::{Done, Namespace, Scope, Seen, Ticket};

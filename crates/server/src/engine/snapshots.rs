@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Weak};
 
-use slotwise_core::ledger::{Catalog, Ledger};
+use slotwise_core::ledger::{Ledger, ResourceIndex};
 use slotwise_core::model::Revision;
 use tokio::runtime::Handle;
 
@@ -27,7 +27,7 @@ fn compact(namespace: &Namespace, journal: &Journal) -> Result<()> {
     let _alone = namespace.snapshotting.lock();
     let log_bytes = namespace.feed.log_bytes();
     let ledger = namespace.cut()?;
-    Handle::current().block_on(namespace.feed.reach(ledger.revision))?;
+    Handle::current().block_on(namespace.feed.wait_for(ledger.revision))?;
     store(&namespace.feed, journal, ledger, log_bytes)?;
     sweep(&namespace.feed, journal)
 }
@@ -38,7 +38,7 @@ pub fn replace(
     namespace: &Namespace,
     journal: Option<&Journal>,
     mut ledger: Ledger,
-    allowed: impl FnOnce(&Catalog) -> Result<()>,
+    allowed: impl FnOnce(&ResourceIndex) -> Result<()>,
 ) -> Result<Revision> {
     let _alone = namespace.snapshotting.lock();
     let mut gate = namespace.enter_alone();
@@ -46,8 +46,8 @@ pub fn replace(
     let current = namespace.revision();
     // A pipeline that now waits at the gate may have queued changes without waking the writer yet.
     journal.inspect(|journal| journal.wake());
-    Handle::current().block_on(namespace.feed.reach(current))?;
-    allowed(gate.catalog())?;
+    Handle::current().block_on(namespace.feed.wait_for(current))?;
+    allowed(gate.resources())?;
     let revision = current.max(ledger.revision).next();
     ledger.revision = revision;
     // Under a name that was used before, the source's versions may be ones that other records have had.

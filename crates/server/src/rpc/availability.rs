@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use slotwise_core::budget::Budget;
-use slotwise_core::error::{Error, Result as CoreResult};
-use slotwise_core::intersect::Intersection;
+use slotwise_core::base::budget::Budget;
+use slotwise_core::base::time::{Direction, Interval};
 use slotwise_core::ledger::View;
+use slotwise_core::model::error::{Error, Result as CoreResult};
 use slotwise_core::model::{ResourceName, validate};
-use slotwise_core::slots::{self, Terms};
-use slotwise_core::time::{Direction, Interval};
+use slotwise_core::query::intersect::Intersection;
+use slotwise_core::query::slots::{self, Terms};
 use slotwise_proto::v1 as pb;
 
 use super::Call;

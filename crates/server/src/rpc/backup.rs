@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
-use slotwise_core::error::Error;
-use slotwise_core::ledger::{Catalog, Ledger};
+use slotwise_core::ledger::{Ledger, ResourceIndex};
+use slotwise_core::model::error::Error;
 use slotwise_core::model::{Revision, validate};
 use slotwise_proto::v1::{self as pb, ErrorReason};
 use slotwise_store::backup;
@@ -29,7 +29,7 @@ const MESSAGE_BYTES: usize = 1 << 20;
 async fn durable_cut(namespace: &Namespace) -> Result<Ledger> {
     let ledger = block_in_place(|| namespace.cut())?;
     let revision = ledger.revision;
-    let result = if ledger.catalog.is_empty() { Err(not_found(namespace.name())) } else { Ok(ledger) };
+    let result = if ledger.resources.is_empty() { Err(not_found(namespace.name())) } else { Ok(ledger) };
     Ok(namespace.settle(Seen { revision, result }).await?.0)
 }
 
@@ -123,5 +123,7 @@ async fn fill(api: &Api, target: &Arc<Namespace>, ledger: Ledger) -> Result<Revi
         ErrorReason::NamespaceNotEmpty,
         format!("namespace {} already has resources", Quoted(target.name())),
     );
-    api.engine.replace(target, ledger, |catalog: &Catalog| if catalog.is_empty() { Ok(()) } else { Err(taken) }).await
+    api.engine
+        .replace(target, ledger, |resources: &ResourceIndex| if resources.is_empty() { Ok(()) } else { Err(taken) })
+        .await
 }

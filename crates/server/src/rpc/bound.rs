@@ -2,11 +2,11 @@
 
 use std::time::Instant;
 
+use slotwise_core::base::budget::Budget;
+use slotwise_core::base::time::Interval;
 use slotwise_core::bound::{Job, Jobs, Verdict};
-use slotwise_core::budget::Budget;
-use slotwise_core::error::{Error, Result as CoreResult};
+use slotwise_core::model::error::{Error, Result as CoreResult};
 use slotwise_core::model::validate;
-use slotwise_core::time::Interval;
 use slotwise_proto::v1 as pb;
 
 use crate::engine::Engine;

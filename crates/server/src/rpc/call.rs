@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use prost::Message;
-use slotwise_core::budget::{Budget, Exhausted};
-use slotwise_core::error::{Error, Result as CoreResult};
+use slotwise_core::base::budget::{Budget, Exhausted};
 use slotwise_core::model::Revision;
+use slotwise_core::model::error::{Error, Result as CoreResult};
 use tonic::Request;
 use tonic::metadata::{MetadataMap, MetadataValue};
 

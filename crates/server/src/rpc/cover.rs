@@ -2,8 +2,8 @@
 
 use std::time::Instant;
 
-use slotwise_core::allocate;
 use slotwise_core::model::validate;
+use slotwise_core::solve::lanes;
 use slotwise_proto::v1 as pb;
 
 use crate::engine::Engine;
@@ -24,7 +24,7 @@ pub async fn cover(engine: &Engine, deadline: Option<Instant>, request: pb::Cove
 }
 
 fn answer(request: pb::CoverRequest) -> Result<pb::CoverResponse> {
-    let chosen = allocate::cover(request.tracks, &parse::intervals("intervals", request.intervals)?);
+    let chosen = lanes::cover(request.tracks, &parse::intervals("intervals", request.intervals)?);
     // No more tracks are used than there are intervals, so the casts are exact.
     Ok(pb::CoverResponse {
         covered: chosen.iter().flatten().count() as u32,

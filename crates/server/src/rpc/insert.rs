@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use prost::Message;
-use slotwise_core::allocate::{self, Insert, Inserted, Placement};
-use slotwise_core::budget::{Budget, Exhausted};
-use slotwise_core::error::Error;
+use slotwise_core::base::budget::{Budget, Exhausted};
 use slotwise_core::ledger::{Decision, Ending, Event};
 use slotwise_core::model::Need;
+use slotwise_core::model::error::Error;
+use slotwise_core::solve::insert::{self, Insert, Inserted, Placement};
 use slotwise_proto::v1::{self as pb, ErrorReason};
 
 use super::Call;
@@ -110,7 +110,7 @@ impl Insertion {
         let (namespace, request) = (self.call.namespace.clone(), self.request.clone());
         let search = move |stop: Stop| {
             Ok(Found::by(namespace.cut()?, |view| {
-                allocate::insert(view, &request, now(), &mut Budget::until(&|| stop.is_due()))
+                insert::insert(view, &request, now(), &mut Budget::until(&|| stop.is_due()))
             }))
         };
         let Found { decision, basis } = self.call.search(search).await?;
@@ -149,7 +149,7 @@ impl Insertion {
 fn try_under_locks(namespace: &Namespace, request: &Insert, ticket: Option<Ticket>, budget: &mut Budget<'_>) -> Tried {
     let Seen { revision, result } = namespace.transact(&Scope::of_task(&request.task), ticket.as_ref(), |view| {
         let is_lane = |name| view.schedule(name).is_some_and(|schedule| schedule.resource().lane.is_some());
-        match allocate::try_insert(view, request, now(), budget) {
+        match insert::try_insert(view, request, now(), budget) {
             Ok(Some(Decision { events, answer })) => Ok(Decision { events, answer: Ok(answer) }),
             Err(Error::Interrupted(Exhausted::Steps))
                 if request.task.needs.iter().flat_map(Need::named).any(is_lane) =>

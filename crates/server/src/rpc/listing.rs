@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use slotwise_core::budget::Budget;
-use slotwise_core::error::{Error, Result as CoreResult};
-use slotwise_core::holders::Holder;
+use slotwise_core::base::budget::Budget;
+use slotwise_core::base::time::{Interval, Span};
 use slotwise_core::ledger::View;
+use slotwise_core::ledger::holders::Holder;
+use slotwise_core::model::error::{Error, Result as CoreResult};
 use slotwise_core::model::{Reservation, ReservationId, selects};
-use slotwise_core::time::{Interval, Span};
 use slotwise_proto::v1::list_reservations_request::When;
 use slotwise_proto::v1::{self as pb};
 
@@ -40,8 +40,9 @@ pub async fn resources(call: Call, mut request: pb::ListResourcesRequest) -> Res
     let ledger = call.namespace.snapshot(&Scope::default())?;
     let revision = ledger.revision;
     let list = move |budget: &mut Budget<'_>| {
-        let matches =
-            matching(ledger.catalog.after(pager.after_name()), budget, |resource| selects(&selector, &resource.labels));
+        let matches = matching(ledger.resources.after(pager.after_name()), budget, |resource| {
+            selects(&selector, &resource.labels)
+        });
         pager.fill(matches, |resource| render::resource(resource), |resource| Key::name(resource.name.as_str()))
     };
     let (resources, next_page_token) = call.compute(revision, list).await?;
@@ -67,7 +68,7 @@ pub async fn reservations(
         let is_selected = |record: &Reservation| selects(&selector, record.labels());
         let Some(resource) = &resource else {
             let is_match = |record: &&Arc<Reservation>| record.extent().overlaps(when) && is_selected(record);
-            let matches = matching(ledger.registry.after(pager.after_name()), budget, is_match);
+            let matches = matching(ledger.reservations.after(pager.after_name()), budget, is_match);
             return pager.fill(matches, |record| render::reservation(record), |record| Key::name(record.id.as_str()));
         };
         let after = pager.after.as_ref().map(|key| (key.time, ReservationId::from(key.name.as_str())));

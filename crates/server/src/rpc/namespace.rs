@@ -25,8 +25,8 @@ pub fn not_found(name: &str) -> Fault {
 
 pub async fn delete(call: Call, request: pb::DeleteNamespaceRequest) -> Result<pb::DeleteNamespaceResponse> {
     validate::name("namespace", &request.namespace)?;
-    let exists = move |catalog: &slotwise_core::ledger::Catalog| {
-        if catalog.is_empty() { Err(not_found(&request.namespace)) } else { Ok(()) }
+    let exists = move |resources: &slotwise_core::ledger::ResourceIndex| {
+        if resources.is_empty() { Err(not_found(&request.namespace)) } else { Ok(()) }
     };
     call.engine.replace(&call.namespace, Ledger::default(), exists).await?;
     Ok(pb::DeleteNamespaceResponse {})
@@ -92,8 +92,8 @@ pub async fn list(
 }
 
 async fn figures(namespace: &Namespace) -> Result<pb::Namespace> {
-    let Ledger { revision, catalog, registry, .. } = namespace.snapshot(&Scope::default())?;
-    let (resources, reservations) = (catalog.len() as u64, registry.len() as u64);
+    let Ledger { revision, resources, reservations, .. } = namespace.snapshot(&Scope::default())?;
+    let (resources, reservations) = (resources.len() as u64, reservations.len() as u64);
     let figures = pb::Namespace { name: namespace.name().into(), revision: revision.0, resources, reservations };
     Ok(namespace.settle(Seen { revision, result: Ok(figures) }).await?.0)
 }

@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use prost::Message;
-use slotwise_core::budget::Budget;
+use slotwise_core::base::budget::Budget;
+use slotwise_core::base::time::Interval;
 use slotwise_core::ledger::View;
+use slotwise_core::ledger::schedule::{Schedule, Segment};
 use slotwise_core::model::{Need, ResourceName, Task};
-use slotwise_core::plan::{self, Metric, Potential};
-use slotwise_core::schedule::{Schedule, Segment};
-use slotwise_core::time::Interval;
+use slotwise_core::solve::plan::{self, Metric, Potential};
 use slotwise_proto::v1 as pb;
 
 use super::Call;

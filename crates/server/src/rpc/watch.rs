@@ -66,7 +66,7 @@ impl Watcher {
                 continue;
             }
             tokio::select! {
-                reached = namespace.feed.reach(self.position.next()) => reached?,
+                reached = namespace.feed.wait_for(self.position.next()) => reached?,
                 () = self.call.engine.stopping.cancelled() => {}
                 () = tokio::time::sleep_until(progress_due) => {
                     // A former owner must not tell its watchers that nothing has happened.

@@ -1,7 +1,7 @@
 //! The writes that can stand alone or inside a Batch or a Pipeline.
 
-use slotwise_core::budget::Budget;
-use slotwise_core::error::{Error, Result};
+use slotwise_core::base::budget::Budget;
+use slotwise_core::model::error::{Error, Result};
 use slotwise_core::model::validate::require;
 use slotwise_core::model::{Revision, Slot};
 use slotwise_core::rules::{Operation, Reschedule, Reserve};

@@ -3,9 +3,9 @@
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use prost::{Message, Name};
-use slotwise_core::error::{Error, Result};
+use slotwise_core::base::time::Time;
+use slotwise_core::model::error::{Error, Result};
 use slotwise_core::model::validate::require;
-use slotwise_core::time::Time;
 use xxhash_rust::xxh3::Xxh3;
 
 const DEFAULT_SIZE: usize = 1000;

@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use prost::Message;
 use prost_types::{Duration, Timestamp};
-use slotwise_core::budget::Budget;
-use slotwise_core::error::{Error, Result};
+use slotwise_core::base::budget::Budget;
+use slotwise_core::base::time::{Interval, Span, Time};
+use slotwise_core::model::error::{Error, Result};
 use slotwise_core::model::validate::{self, require};
 use slotwise_core::model::{
-    Candidate, Claim, Claims, Grid, Labels, Lane, LaneKind, Need, Outage, ReservationId, Resource, ResourceName,
+    CandidateTerms, Claim, Claims, Grid, Labels, Lane, LaneKind, Need, Outage, ReservationId, Resource, ResourceName,
     Revision, Task, Units,
 };
-use slotwise_core::time::{Interval, Span, Time};
 use slotwise_proto::v1 as pb;
 
 use super::calendar;
@@ -19,7 +19,7 @@ use super::calendar;
 pub const DEFAULT_NAMESPACE: &str = "default";
 /// Of a task or a resource, so that any record fits in a page that stock clients accept.
 const MAX_RECORD_BYTES: usize = 3 << 20;
-const NANOS_A_SECOND: i32 = 1_000_000_000;
+const NANOS_PER_SECOND: i32 = 1_000_000_000;
 
 pub fn namespace(name: &str) -> Result<&str> {
     if name.is_empty() { Ok(DEFAULT_NAMESPACE) } else { validate::name("namespace", name).map(|()| name) }
@@ -71,7 +71,7 @@ fn micros(seconds: i64, nanos: i32) -> Option<i64> {
 
 pub fn time(field: &str, time: Option<Timestamp>) -> Result<Time> {
     let Timestamp { seconds, nanos } = required(field, time)?;
-    require((0..NANOS_A_SECOND).contains(&nanos), field, "must have nanos from 0 to 999999999")?;
+    require((0..NANOS_PER_SECOND).contains(&nanos), field, "must have nanos from 0 to 999999999")?;
     let time = micros(seconds, nanos).and_then(|micros| Time(micros).checked());
     time.ok_or_else(|| Error::invalid(field, "must lie in the years 1 to 9999"))
 }
@@ -84,7 +84,7 @@ pub fn optional_time(field: &str, given: Option<Timestamp>) -> Result<Option<Tim
 pub fn optional_span(field: &str, given: Option<Duration>) -> Result<Option<Span>> {
     let Some(Duration { seconds, nanos }) = given else { return Ok(None) };
     require(seconds >= 0 && nanos >= 0, field, "must not be negative")?;
-    require(nanos < NANOS_A_SECOND, field, "must have nanos from 0 to 999999999")?;
+    require(nanos < NANOS_PER_SECOND, field, "must have nanos from 0 to 999999999")?;
     let span = Span(micros(seconds, nanos).unwrap_or(i64::MAX));
     validate::span(field, span).map(|()| Some(span))
 }
@@ -157,7 +157,7 @@ pub fn own_task(given: Option<pb::Task>) -> Result<Arc<Task>> {
 
 fn need(given: pb::Need) -> Result<Need> {
     let option = |option: pb::Candidate| {
-        Ok(Candidate {
+        Ok(CandidateTerms {
             resource: option.resource.as_str().into(),
             windows: intervals("windows", option.windows)?,
             setup: optional_span("setup", option.setup)?,

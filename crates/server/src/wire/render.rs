@@ -2,16 +2,16 @@
 
 use prost::Message;
 use prost_types::{Duration, Timestamp};
+use slotwise_core::base::time::{Interval, Span, Time};
 use slotwise_core::ledger::{Ending, Event, Update};
+use slotwise_core::model::refusal::Refusal;
 use slotwise_core::model::{Calendar, Claim, Lane, LaneKind, Need, Reservation, Resource, Revision, Slot, Task, Units};
-use slotwise_core::refusal::Refusal;
-use slotwise_core::time::{Interval, Span, Time};
 use slotwise_proto::v1 as pb;
 
-const MICROS_A_SECOND: i64 = Span::SECOND.0;
+const MICROS_PER_SECOND: i64 = Span::SECOND.0;
 
 fn seconds_and_nanos(micros: i64) -> (i64, i32) {
-    (micros.div_euclid(MICROS_A_SECOND), micros.rem_euclid(MICROS_A_SECOND) as i32 * 1000)
+    (micros.div_euclid(MICROS_PER_SECOND), micros.rem_euclid(MICROS_PER_SECOND) as i32 * 1000)
 }
 
 pub fn time(time: Time) -> Timestamp {
@@ -165,7 +165,7 @@ pub fn event(event: &Event) -> Option<pb::Event> {
 }
 
 pub fn refusal(refusal: &Refusal) -> pb::Refusal {
-    let unit_seconds = |unit_micros: i128| unit_micros as f64 / MICROS_A_SECOND as f64;
+    let unit_seconds = |unit_micros: i128| unit_micros as f64 / MICROS_PER_SECOND as f64;
     let blockers = refusal.blockers.iter().map(|blocker| pb::Blocker {
         resource: blocker.resource.as_str().into(),
         interval: Some(interval(blocker.interval)),

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use slotwise_core::fingerprint::Fingerprint;
+use slotwise_core::base::time::{Interval, Span, Time};
+use slotwise_core::model::fingerprint::Fingerprint;
 use slotwise_core::model::{
-    Calendar, Candidate, Claim, Grid, Lane, LaneKind, Need, Outage, Reservation, Resource, ResourceName, Revision,
+    Calendar, CandidateTerms, Claim, Grid, Lane, LaneKind, Need, Outage, Reservation, Resource, ResourceName, Revision,
     Shift, Slot, Task, Track, Units, validate,
 };
-use slotwise_core::time::{Interval, Span, Time};
 
 use super::messages as stored;
 use crate::{Error, Result};
@@ -101,7 +101,7 @@ fn task(stored: stored::Task, owner: &Reservation) -> Result<Task> {
 }
 
 fn need(stored: stored::Need) -> Result<Need> {
-    let options = stored.options.iter().map(|option| Candidate {
+    let options = stored.options.iter().map(|option| CandidateTerms {
         resource: option.resource.as_str().into(),
         windows: intervals(&option.windows),
         setup: option.setup.map(Span),

@@ -1,8 +1,8 @@
 //! From core types to stored messages.
 
+use slotwise_core::base::time::{Interval, Time};
 use slotwise_core::ledger::{Ending, Event, Update};
 use slotwise_core::model::{Calendar, Lane, LaneKind, Need, Reservation, Resource, Task, Units};
-use slotwise_core::time::{Interval, Time};
 
 use super::messages::{self as stored, Kind};
 

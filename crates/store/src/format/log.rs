@@ -46,9 +46,9 @@ pub fn replay(namespace: &str, record: &Record, ledger: &mut Ledger, applied: &m
 /// Fills in, from the ledger, the records that an event replaces.
 fn event(stored: stored::Event, ledger: &Ledger) -> Result<Event> {
     let missing = |name: &str| Error::damaged(format!("it refers to {name:?}, which does not exist"));
-    let resource = |name: &str| ledger.catalog.get(name).cloned().ok_or_else(|| missing(name));
+    let resource = |name: &str| ledger.resources.get(name).cloned().ok_or_else(|| missing(name));
     let existing = |id: &str| ledger.reservation(&id.into()).ok_or_else(|| missing(id));
-    let new = |stored| decode::reservation(stored, |name| Some(ledger.catalog.get(name)?.name.clone()));
+    let new = |stored| decode::reservation(stored, |name| Some(ledger.resources.get(name)?.name.clone()));
     let updated =
         |how, after: stored::Reservation| Ok(Event::Updated { how, before: existing(&after.id)?, after: new(after)? });
     let ended = |how, id: String| Ok(Event::Ended { how, reservation: existing(&id)? });

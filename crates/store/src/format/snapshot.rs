@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use slotwise_core::base::time::Time;
 use slotwise_core::ledger::Ledger;
 use slotwise_core::model::{Reservation, Resource, ResourceName, Revision};
-use slotwise_core::time::Time;
 
 use super::{Place, decode, encode, messages as stored};
 use crate::{Error, Result};
@@ -21,20 +21,23 @@ fn place(namespace: &str, index: u64) -> Place<'_> {
 ///
 /// It lets go of the schedules at once. While they are shared, every write has to copy the nodes that it touches.
 pub fn snapshot_chunks(namespace: &str, ledger: Ledger) -> impl Iterator<Item = Vec<u8>> + use<'_> {
-    let Ledger { revision, schedules, registry, .. } = ledger;
-    let header =
-        stored::Header { revision: revision.0, resources: schedules.len() as u64, reservations: registry.len() as u64 };
+    let Ledger { revision, schedules, reservations, .. } = ledger;
+    let header = stored::Header {
+        revision: revision.0,
+        resources: schedules.len() as u64,
+        reservations: reservations.len() as u64,
+    };
     let mut resources =
         Vec::from_iter(schedules.into_values().map(|s| (s.resource().clone(), s.latest_arrival()))).into_iter();
     let mut last_id = String::new();
     (0..).map_while(move |index| {
         let mut chunk = stored::Chunk { header: (index == 0).then(|| header.clone()), ..Default::default() };
-        let (mut weight, mut reservations) = (0, registry.after(&last_id));
+        let (mut weight, mut rest) = (0, reservations.after(&last_id));
         while weight < CHUNK_WEIGHT {
             if let Some((resource, latest_arrival)) = resources.next() {
                 weight += resource.weight();
                 chunk.resources.push(encode::resource(&resource, latest_arrival));
-            } else if let Some(reservation) = reservations.next() {
+            } else if let Some(reservation) = rest.next() {
                 weight += reservation.weight();
                 chunk.reservations.push(encode::reservation(reservation));
             } else {

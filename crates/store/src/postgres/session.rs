@@ -18,7 +18,7 @@ const SETTINGS: &str =
     "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
                         SET default_transaction_isolation = 'read committed'";
 
-const SLOWEST_BYTES_A_SECOND: usize = 2 << 20;
+const SLOWEST_BYTES_PER_SECOND: usize = 2 << 20;
 
 pub struct Session {
     target: Target,
@@ -56,7 +56,7 @@ impl Session {
 
     /// Likewise, with more time for a statement that carries `bytes`.
     pub fn upload(&self, bytes: usize, sql: &'static str, parameters: &[&(dyn ToSql + Sync)]) -> Result<Vec<Row>> {
-        self.run(self.timeout + Duration::from_secs((bytes / SLOWEST_BYTES_A_SECOND) as u64), async |link| {
+        self.run(self.timeout + Duration::from_secs((bytes / SLOWEST_BYTES_PER_SECOND) as u64), async |link| {
             if !link.statements.contains_key(sql) {
                 link.statements.insert(sql, link.client.prepare(sql).await?);
             }

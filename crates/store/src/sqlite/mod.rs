@@ -17,7 +17,7 @@ use folder::FolderLock;
 /// How many bytes one step of a sweep deletes, unless a single row is larger.
 const SWEEP_BYTES: i64 = 1 << 20;
 /// Stands for the cost of deleting a row, whatever its size.
-const SWEEP_BYTES_A_ROW: i64 = 512;
+const SWEEP_BYTES_PER_ROW: i64 = 512;
 
 /// The mutex is fair, so that a snapshot's many small transactions take turns with appends.
 pub struct SqliteStore(FairMutex<Database>);
@@ -136,7 +136,7 @@ impl Store for SqliteStore {
                         .query_row(params![&*lease.namespace, current], |row| row.get::<_, i64>(0))
                         .optional()?
                 {
-                    deleted += bytes + SWEEP_BYTES_A_ROW;
+                    deleted += bytes + SWEEP_BYTES_PER_ROW;
                 }
             }
             Ok(deleted >= SWEEP_BYTES)

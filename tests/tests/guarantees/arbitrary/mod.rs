@@ -18,7 +18,7 @@ use tonic::transport::Channel;
 
 use crate::rounds;
 
-const CALLS_A_SEED: usize = 400;
+const CALLS_PER_SEED: usize = 400;
 /// With searches cut to 100 ms, a call that takes this long has run away, even in a debug build on a busy machine.
 const MAX_CALL_TIME: Duration = Duration::from_secs(60);
 #[cfg(target_os = "linux")]
@@ -105,7 +105,7 @@ async fn arbitrary_messages_cause_no_panic_and_no_runaway() {
         let mut server = Server::start(&["--max-search-time", "100ms", "--snapshot-after-bytes", "20000"]);
         let (channel, mut generator) = (server.channel().await, Generator::new(seed));
         furnish(&server.client().await, Scale::of(seed)).await;
-        for index in 0..CALLS_A_SEED {
+        for index in 0..CALLS_PER_SEED {
             let method = generator.rng.choice(&methods).unwrap();
             let count =
                 if method.is_client_streaming() { generator.rng.choice([0, 1, 1, 1, 1, 3]).unwrap() } else { 1 };

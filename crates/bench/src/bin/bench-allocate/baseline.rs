@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use slotwise_core::time::{Interval, Span, Time};
+use slotwise_core::base::time::{Interval, Span, Time};
 
 use crate::workload::LENGTH;
 

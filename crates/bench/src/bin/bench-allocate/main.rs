@@ -11,13 +11,14 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
 use fastrand::Rng;
-use slotwise_core::allocate::{self, Admit, Insert};
-use slotwise_core::budget::Budget;
-use slotwise_core::fingerprint::Fingerprint;
+use slotwise_core::base::budget::Budget;
+use slotwise_core::base::time::{Interval, Span, Time};
 use slotwise_core::ledger::{Event, Events, Ledger};
+use slotwise_core::model::fingerprint::Fingerprint;
 use slotwise_core::model::{Labels, LaneKind, Reservation, Track, Units};
-use slotwise_core::plan::Move;
-use slotwise_core::time::{Interval, Span, Time};
+use slotwise_core::solve::insert::{self, Insert};
+use slotwise_core::solve::lanes::{self, Admit};
+use slotwise_core::solve::plan::Move;
 use workload::{LENGTH, RESOURCE, Shape, Workload};
 
 #[global_allocator]
@@ -109,7 +110,7 @@ fn compare(shape: Shape, count: u32, options: &Options) -> Result<Vec<Figure>> {
                 let request = Insert::new(workload::task("new", window));
                 let answer = match method {
                     Method::Lane | Method::General => {
-                        return Ok(allocate::insert(&ledger, &request, Time(0), &mut Budget::unlimited())?.events);
+                        return Ok(insert::insert(&ledger, &request, Time(0), &mut Budget::unlimited())?.events);
                     }
                     Method::Shift => baseline::shift(&workload.tasks, window),
                     Method::Resolve => baseline::resolve(&workload.tasks, window),
@@ -137,7 +138,7 @@ fn online(count: u32, options: &Options) -> Result<Figure> {
     let arrivals: Vec<_> = (0..options.inserts).map(|_| Interval::new(Time(1), Time(rng.i64(2..LENGTH)))).collect();
     measure(&ledger, &arrivals, options, |interval| {
         let request = Admit { resource: RESOURCE.into(), id: "new".into(), interval, labels: Labels::new() };
-        Ok(allocate::admit(&ledger, &request)?.events)
+        Ok(lanes::admit(&ledger, &request)?.events)
     })
 }
 

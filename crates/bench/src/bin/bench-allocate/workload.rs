@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use fastrand::Rng;
-use slotwise_core::error::Result;
-use slotwise_core::fingerprint::Fingerprint;
+use slotwise_core::base::time::{Interval, Span, Time};
 use slotwise_core::ledger::Ledger;
+use slotwise_core::model::error::Result;
+use slotwise_core::model::fingerprint::Fingerprint;
 use slotwise_core::model::{Claim, Lane, LaneKind, Reservation, Resource, Revision, Slot, Task, Track, Units};
-use slotwise_core::time::{Interval, Span, Time};
 
 pub const RESOURCE: &str = "bench";
 /// The length of every task.

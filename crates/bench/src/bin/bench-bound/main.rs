@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
 use shapes::Shape;
+use slotwise_core::base::budget::Budget;
 use slotwise_core::bound::{Jobs, MAX_TICKS, Method};
-use slotwise_core::budget::Budget;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

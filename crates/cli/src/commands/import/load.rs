@@ -18,7 +18,7 @@ use crate::time::{Length, Zone};
 /// A server's default limit. Its real ones show only when it turns a call down.
 const USUAL_MESSAGE_BYTES: usize = 64 << 20;
 /// Once a file cannot be one change, smaller batches show progress and let other writers in between.
-const WRITES_A_BATCH: usize = 10_000;
+const WRITES_PER_BATCH: usize = 10_000;
 /// A search ends as soon as every task has a place. The real one gets longer, to find what the rehearsal has found.
 const REHEARSAL_SEARCH: Length = Length::SECOND.times(5);
 const REAL_SEARCH: Length = Length::MINUTE;
@@ -86,7 +86,7 @@ impl Load<'_> {
 impl Pass<'_> {
     async fn run(&mut self) -> Result<usize> {
         let load = self.load;
-        in_parts(&load.writes, WRITES_A_BATCH, async |part| self.write(part).await).await?;
+        in_parts(&load.writes, WRITES_PER_BATCH, async |part| self.write(part).await).await?;
         in_parts(&load.tasks, load.tasks.len(), async |part| self.place(part).await).await?;
         Ok(self.changed)
     }

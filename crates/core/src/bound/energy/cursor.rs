@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::ramps::{RampTree, Ramps};
 use super::slack::{Position, Slack, Start};
-use crate::budget::{Budget, Exhausted};
+use crate::base::budget::{Budget, Exhausted};
 
 /// How many switches are thrown for one step of the budget.
-const SWITCHES_IN_A_STEP: usize = 4;
+const SWITCHES_PER_STEP: usize = 4;
 
 /// The kinks and turns that count for the current start, with their prefix sums.
 pub struct Cursor<'a> {
@@ -34,7 +34,7 @@ impl<'a> Cursor<'a> {
     pub fn move_to(&mut self, start: &Start, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
         let thrown = self.slack.switches.partition_point(|switch| switch.at <= start.at);
         let passed = &self.slack.switches[thrown.min(self.thrown)..thrown.max(self.thrown)];
-        budget.spend((1 + passed.len() / SWITCHES_IN_A_STEP) as u64)?;
+        budget.spend((1 + passed.len() / SWITCHES_PER_STEP) as u64)?;
         let sign = if thrown > self.thrown { 1 } else { -1 };
         for switch in passed {
             let (kink, turn) = (switch.kink as usize, switch.turn as usize);

@@ -13,8 +13,8 @@ mod slack;
 #[cfg(test)]
 mod tests;
 
-use crate::budget::{Budget, Exhausted};
-use crate::time::{Direction, Interval, Time};
+use crate::base::budget::{Budget, Exhausted};
+use crate::base::time::{Direction, Interval, Time};
 pub(super) use slack::Slack;
 
 /// With no more starts than this to try, sweeping each costs less than preparing a search.

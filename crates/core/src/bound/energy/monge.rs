@@ -12,7 +12,7 @@
 use super::cursor::Cursor;
 use super::slack::{Slack, Start};
 use super::{Shortfall, ticks};
-use crate::budget::{Budget, Exhausted};
+use crate::base::budget::{Budget, Exhausted};
 
 /// The first and last of some ends.
 type Ends = (i64, i64);

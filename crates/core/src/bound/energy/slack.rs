@@ -14,11 +14,11 @@
 use super::cursor::Cursor;
 use super::ramps::Ramps;
 use super::{Shortfall, Supply, Work, oriented, ticks};
-use crate::budget::{Budget, Exhausted};
-use crate::time::Direction;
+use crate::base::budget::{Budget, Exhausted};
+use crate::base::time::Direction;
 
 /// How many kinks or turns a sweep passes for one step of the budget.
-const SWEPT_IN_A_STEP: usize = 32;
+const SWEPT_PER_STEP: usize = 32;
 /// More turns than this between two kinks are searched instead of swept.
 const TURNS_BEFORE_SEARCH: usize = 32;
 
@@ -237,7 +237,7 @@ impl Slack {
                     turns = lowest + 1;
                 }
                 line += cursor.turns_in(turns..due);
-                (turns, swept) = (due, swept + SWEPT_IN_A_STEP);
+                (turns, swept) = (due, swept + SWEPT_PER_STEP);
             }
             while let Some(turn) = self.turns.get(turns).filter(|turn| is_due(turn)) {
                 let demand = if turn.counts_for(start.at) { turn.demand } else { 0 };
@@ -248,7 +248,7 @@ impl Slack {
             bend(&mut line, Ramps::one(kink.at, if start.at < kink.until { kink.change } else { 0 }), kink.at);
             (kinks, swept) = (kinks + 1, swept + 1);
         }
-        budget.spend((2 + swept / SWEPT_IN_A_STEP) as u64)?;
+        budget.spend((2 + swept / SWEPT_PER_STEP) as u64)?;
         Ok(least.min((line.at(last), last)))
     }
 }

@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
+use crate::base::budget::{Budget, Exhausted};
+use crate::base::time::{Direction, Interval, Span, Time};
+use crate::base::timeline::Timeline;
 use crate::bound::energy::Work;
-use crate::budget::{Budget, Exhausted};
 use crate::model::ResourceName;
-use crate::slots::{Choice, NeedTerms, Terms};
-use crate::time::{Direction, Interval, Span, Time};
-use crate::timeline::Timeline;
+use crate::query::slots::{Choice, NeedTerms, Terms};
 
 /// Indexes of resources, in order.
 pub type Members = Vec<u32>;

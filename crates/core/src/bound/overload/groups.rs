@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::demands::{Demand, Members, Resources};
 use super::hull;
+use crate::base::budget::{Budget, Exhausted};
+use crate::base::time::Interval;
+use crate::base::timeline::Timeline;
 use crate::bound::energy::{self, Supply};
-use crate::budget::{Budget, Exhausted};
-use crate::time::Interval;
-use crate::timeline::Timeline;
 
 #[derive(Default)]
 pub struct Groups {

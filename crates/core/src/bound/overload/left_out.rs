@@ -9,14 +9,14 @@ use std::cmp::Reverse;
 use super::demands::Demand;
 use super::groups::Group;
 use super::{Workload, energy_by_task, hull, worst_interval};
+use crate::base::budget::{Budget, Exhausted};
+use crate::base::time::Interval;
 use crate::bound::energy::ticks;
-use crate::budget::{Budget, Exhausted};
-use crate::time::Interval;
 
 const SHORTEST_RUN: usize = 12;
 const RUN_GROWTH: usize = 4;
 /// How many overloads are sought among the tasks of one run that no proof uses yet.
-const TRIES_A_RUN: usize = 8;
+const TRIES_PER_RUN: usize = 8;
 
 pub fn lower_bound(workload: &Workload<'_>, budget: &mut Budget<'_>) -> usize {
     let (mut rough, mut fine) = (Proofs::new(workload), Proofs::new(workload));
@@ -64,7 +64,7 @@ fn search(
 
 fn refine(group: &Group, run: &[Demand], proofs: &mut Proofs, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
     let Some(worst) = worst_interval(group, run, budget)? else { return Ok(()) };
-    for _ in 0..TRIES_A_RUN {
+    for _ in 0..TRIES_PER_RUN {
         let unused: Vec<_> = run.iter().filter(|demand| proofs.using(demand.task).is_none()).copied().collect();
         let crowded = match first_crowded_tick(group, &unused, budget)? {
             None => worst_interval(group, &unused, budget)?,

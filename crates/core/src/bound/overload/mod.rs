@@ -13,12 +13,12 @@ mod left_out;
 mod tests;
 
 use super::energy::{self, Work};
-use crate::budget::{Budget, Exhausted};
+use crate::base::budget::{Budget, Exhausted};
+use crate::base::time::Interval;
+use crate::base::timeline::Timeline;
+use crate::model::refusal::Overload;
 use crate::model::{ReservationId, ResourceName};
-use crate::refusal::Overload;
-use crate::slots::Terms;
-use crate::time::Interval;
-use crate::timeline::Timeline;
+use crate::query::slots::Terms;
 use demands::{Demand, Resources};
 use groups::{Group, Groups};
 

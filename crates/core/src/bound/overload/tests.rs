@@ -1,10 +1,10 @@
 use fastrand::Rng;
 
 use super::*;
+use crate::base::time::Span;
 use crate::ledger::{Ledger, View};
 use crate::model::{Claim, Resource, Slot, Task};
 use crate::testing::{book, brute, for_seeds, put, random, span, units};
-use crate::time::Span;
 
 const HORIZON: i64 = 14;
 
@@ -68,14 +68,14 @@ impl Case {
         }
         let mut slots: Vec<_> = self.tasks.iter().map(|task| fitting_slots(&self.ledger, task)).collect();
         slots.sort_by_key(Vec::len);
-        search(&self.ledger, &brute::claims_of(self.ledger.registry.iter()), &slots, count)
+        search(&self.ledger, &brute::claims_of(self.ledger.reservations.iter()), &slots, count)
     }
 
     /// Checks the figures tick by tick.
     fn assert_proves(&self, overload: &Overload) {
-        let held = brute::claims_of(self.ledger.registry.iter());
+        let held = brute::claims_of(self.ledger.reservations.iter());
         let free =
-            |name: &ResourceName, tick| brute::free_at(self.ledger.catalog.get(name.as_str()).unwrap(), &held, tick);
+            |name: &ResourceName, tick| brute::free_at(self.ledger.resources.get(name.as_str()).unwrap(), &held, tick);
         let ticks = overload.interval.start.0..overload.interval.end.0;
         let offered: i64 = ticks.flat_map(|tick| overload.resources.iter().map(move |name| free(name, tick))).sum();
         assert_eq!(overload.offered, offered.into());
@@ -94,7 +94,7 @@ impl Case {
 }
 
 fn fitting_slots(ledger: &Ledger, task: &Task) -> Vec<Slot> {
-    let held = brute::claims_of(ledger.registry.iter());
+    let held = brute::claims_of(ledger.reservations.iter());
     let mut slots = brute::allowed_slots(ledger, task, span(0, HORIZON));
     slots.retain(|slot| brute::fits(ledger, &held, &slot.claims));
     slots

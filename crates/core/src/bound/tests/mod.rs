@@ -5,8 +5,8 @@ use std::ops::Range;
 use fastrand::Rng;
 
 use super::*;
-use crate::budget::Exhausted;
-use crate::error::Error;
+use crate::base::budget::Exhausted;
+use crate::model::error::Error;
 use crate::testing::for_seeds;
 use definitions::Instance;
 

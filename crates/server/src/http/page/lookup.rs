@@ -11,7 +11,7 @@ use super::shapes::{self, Kind, stretch};
 use super::viewer::Viewer;
 use crate::fault::Result;
 
-const RESOURCES_A_PAGE: i32 = 200;
+const RESOURCES_PER_PAGE: i32 = 200;
 /// Of a reservation's claims, and of its windows.
 const MAX_LISTED: usize = 50;
 /// About as many reservations as can be read in one row.
@@ -38,7 +38,7 @@ pub async fn resources(viewer: Viewer, Query(question): Query<Question>) -> Resu
     let request = pb::ListResourcesRequest {
         namespace: question.namespace,
         selector: shapes::selector(&question.filter)?,
-        page_size: RESOURCES_A_PAGE,
+        page_size: RESOURCES_PER_PAGE,
         page_token: question.page,
     };
     let listed = viewer.list_resources(request).await?;

@@ -2,9 +2,9 @@
 
 use prost_types::Timestamp;
 use serde::Serialize;
-use slotwise_core::error::{Error, Result};
+use slotwise_core::base::time::{Interval, Time};
+use slotwise_core::model::error::{Error, Result};
 use slotwise_core::model::{Labels, validate};
-use slotwise_core::time::{Interval, Time};
 use slotwise_proto::v1 as pb;
 
 use crate::wire::render;

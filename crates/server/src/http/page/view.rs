@@ -19,8 +19,8 @@ use crate::wire::page::MAX_SIZE;
 
 /// A row with more than its share of these shows only its load.
 const MAX_BARS: usize = 4000;
-const MAX_BARS_A_ROW: usize = 1000;
-const MAX_OUTAGES_A_ROW: usize = 100;
+const MAX_BARS_PER_ROW: usize = 1000;
+const MAX_OUTAGES_PER_ROW: usize = 100;
 /// Changes of load within less than this part of the window are averaged.
 const COLUMNS: f64 = 400.0;
 /// Of a profile, beyond each row's first. The load of what is left is not shown.
@@ -69,7 +69,7 @@ struct Survey {
     namespace: String,
     window: pb::Interval,
     selector: Labels,
-    bars_a_row: usize,
+    bars_per_row: usize,
     pages_left: usize,
 }
 
@@ -84,7 +84,7 @@ pub async fn view(
         namespace: question.namespace,
         window: shapes::window(question.from, question.to)?,
         selector: shapes::selector(&question.filter)?,
-        bars_a_row: MAX_BARS_A_ROW.min(MAX_BARS / names.len().max(1)),
+        bars_per_row: MAX_BARS_PER_ROW.min(MAX_BARS / names.len().max(1)),
         pages_left: MAX_PAGES,
     };
     let _turn = turns.acquire().await;
@@ -112,7 +112,7 @@ impl Survey {
         let [from, to] = stretch(self.window);
         Ok(all
             .filter(|Outage { during: [start, end], .. }| *start < to && from < *end)
-            .take(MAX_OUTAGES_A_ROW)
+            .take(MAX_OUTAGES_PER_ROW)
             .collect())
     }
 
@@ -144,7 +144,7 @@ impl Survey {
             resource: name.into(),
             when: Some(When::Overlapping(self.window)),
             selector: self.selector.clone(),
-            page_size: self.bars_a_row as i32,
+            page_size: self.bars_per_row as i32,
             ..Default::default()
         };
         let page = self.viewer.list_reservations(request).await?;

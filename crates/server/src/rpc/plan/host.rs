@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
 use parking_lot::Mutex;
-use slotwise_core::plan::Host;
+use slotwise_core::solve::plan::Host;
 use tokio::sync::watch;
 
 /// More walkers than this gain little, and each has its own copy of the schedule.

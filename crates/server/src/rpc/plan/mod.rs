@@ -9,11 +9,11 @@ use std::time::{Duration, Instant};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use prost::Message;
-use slotwise_core::budget::{Budget, Exhausted};
+use slotwise_core::base::budget::{Budget, Exhausted};
+use slotwise_core::base::time::Span;
 use slotwise_core::ledger::{Decision, Event};
 use slotwise_core::model::Revision;
-use slotwise_core::plan::{Effort, Limits, Outcome, Plan};
-use slotwise_core::time::Span;
+use slotwise_core::solve::plan::{Effort, Limits, Outcome, Plan};
 use slotwise_proto::v1::plan_response::Event as Reply;
 use slotwise_proto::v1::{self as pb, ErrorReason};
 use tokio::sync::watch;
@@ -141,7 +141,7 @@ impl Planning {
             let limits = Limits { check, improve, explain };
             let ledger = namespace.cut()?;
             // Reports of progress would otherwise tell of changes that a crash could still take back.
-            tokio::runtime::Handle::current().block_on(namespace.feed.reach(ledger.revision))?;
+            tokio::runtime::Handle::current().block_on(namespace.feed.wait_for(ledger.revision))?;
             let found = Found::by(ledger, |view| {
                 let outcome = plan.run(view, earlier.as_ref(), limits, &Threads::new(&left_out));
                 Ok(Decision::unchanged(outcome.map_err(|rejected| request::rejection("tasks", &plan.tasks, rejected))))

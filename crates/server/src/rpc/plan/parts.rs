@@ -4,7 +4,7 @@ use std::iter::Peekable;
 
 use prost::Message;
 use slotwise_core::model::Revision;
-use slotwise_core::plan::{Outcome, Unassigned};
+use slotwise_core::solve::plan::{Outcome, Unassigned};
 use slotwise_proto::v1 as pb;
 
 use crate::wire::page::Room;

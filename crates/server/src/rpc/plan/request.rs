@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use slotwise_core::error::Error;
+use slotwise_core::model::error::Error;
 use slotwise_core::model::{Task, validate};
-use slotwise_core::plan::{Effort, Metric, Plan, Rejected};
+use slotwise_core::solve::plan::{Effort, Metric, Plan, Rejected};
 use slotwise_proto::v1::{self as pb, ErrorReason};
 
 use crate::config::Limits;

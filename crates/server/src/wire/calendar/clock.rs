@@ -3,9 +3,9 @@
 use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, datetime};
 use jiff::tz::{AmbiguousOffset, TimeZone, TimeZoneDatabase};
-use slotwise_core::error::{Error, Result};
+use slotwise_core::base::time::{Interval, Time};
+use slotwise_core::model::error::{Error, Result};
 use slotwise_core::model::validate::require;
-use slotwise_core::time::{Interval, Time};
 
 use super::{digits, quoted};
 

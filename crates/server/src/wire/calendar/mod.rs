@@ -10,11 +10,11 @@ use std::collections::BTreeSet;
 
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
-use slotwise_core::budget::{Budget, Exhausted};
-use slotwise_core::error::{Error, Result};
+use slotwise_core::base::budget::{Budget, Exhausted};
+use slotwise_core::base::time::{Interval, merged};
+use slotwise_core::model::error::{Error, Result};
 use slotwise_core::model::validate::{MAX_INTERVALS, require};
 use slotwise_core::model::{Calendar, Shift};
-use slotwise_core::time::{Interval, merged};
 use slotwise_proto::v1 as pb;
 
 use super::parse;
@@ -22,7 +22,7 @@ use clock::Hours;
 use rule::Rule;
 
 /// A shift that takes place is kept in memory, so it costs more than the look at its day.
-const STEPS_A_SHIFT: u64 = 4;
+const STEPS_PER_SHIFT: u64 = 4;
 
 /// Checks and expands a calendar. All calendars of one message share `budget`, spending a step for each day and rule
 /// that they look at, and a few for each shift that they find. Invalid fields are named from within the calendar.
@@ -61,7 +61,7 @@ impl Expansion {
             for day in rule.days_in(period, self.first).filter(|day| (self.first..=last).contains(day)).take(left) {
                 left -= 1;
                 if !self.closed.contains(&day) {
-                    budget.spend(STEPS_A_SHIFT).map_err(too_much_work)?;
+                    budget.spend(STEPS_PER_SHIFT).map_err(too_much_work)?;
                     self.found.extend(hours.on(day, &self.zone));
                 }
             }

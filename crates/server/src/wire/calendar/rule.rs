@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use jiff::ToSpan;
 use jiff::civil::{Date, DateTime, Time as TimeOfDay, Weekday};
 use jiff::tz::TimeZone;
-use slotwise_core::error::{Error, Result};
+use slotwise_core::model::error::{Error, Result};
 use slotwise_core::model::validate::require;
 
 use super::clock::{self, Hours};

@@ -1,7 +1,7 @@
 use fastrand::Rng;
 use jiff::civil::{DateTime, date};
 use jiff::{SignedDuration, Timestamp, ToSpan};
-use slotwise_core::time::Time;
+use slotwise_core::base::time::Time;
 
 use super::*;
 

@@ -1,0 +1,139 @@
+//! One resource with everything booked on it.
+
+use std::sync::Arc;
+
+use crate::base::time::{Interval, Time};
+use crate::base::timeline::Timeline;
+use crate::ledger::holders::{Holder, Holders};
+use crate::model::{LaneKind, Reservation, Resource, ResourceName};
+use crate::solve::lanes::LaneIndex;
+
+/// A clone is an O(1) snapshot.
+#[derive(Clone)]
+pub struct Schedule {
+    resource: Arc<Resource>,
+    supply: Timeline,
+    free: Timeline,
+    holders: Holders,
+    /// Behind a pointer, so that ordinary resources pay one word for it.
+    lane_index: Option<Arc<LaneIndex>>,
+    latest_arrival: Option<Time>,
+}
+
+/// A stretch over which a resource's capacity and use are both constant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Segment {
+    pub interval: Interval,
+    pub capacity: i64,
+    pub used: i64,
+}
+
+impl Schedule {
+    /// Builds the trees in bulk. Every reservation must claim the resource.
+    pub fn new(resource: Arc<Resource>, reservations: Vec<Arc<Reservation>>, latest_arrival: Option<Time>) -> Schedule {
+        let supply = resource.supply();
+        let claims = reservations.iter().flat_map(|reservation| reservation.claims_on(&resource.name));
+        let used = claims.map(|claim| (claim.interval, -claim.units.level()));
+        let free = Timeline::from_levels(supply.levels(Interval::ALWAYS).chain(used));
+        let holders = Holders::new(reservations.into_iter().map(|held| holder(held, &resource.name)).collect());
+        let lane_index = LaneIndex::new(&resource, &supply, &holders, latest_arrival).map(Arc::new);
+        Schedule { resource, supply, free, holders, lane_index, latest_arrival }
+    }
+
+    pub fn resource(&self) -> &Arc<Resource> {
+        &self.resource
+    }
+
+    pub fn name(&self) -> &ResourceName {
+        &self.resource.name
+    }
+
+    /// The units that exist at each time, booked or not.
+    pub fn supply(&self) -> &Timeline {
+        &self.supply
+    }
+
+    /// The units that are free at each time.
+    pub fn free(&self) -> &Timeline {
+        &self.free
+    }
+
+    pub fn holders(&self) -> &Holders {
+        &self.holders
+    }
+
+    pub(crate) fn lane_index(&self) -> Option<&LaneIndex> {
+        self.lane_index.as_deref()
+    }
+
+    /// On an online lane, the latest start that was ever offered to it.
+    pub fn latest_arrival(&self) -> Option<Time> {
+        self.latest_arrival
+    }
+
+    /// Whether nothing has happened to either since one was cloned from the other.
+    pub fn is_same(&self, other: &Schedule) -> bool {
+        Arc::ptr_eq(&self.resource, &other.resource)
+            && self.holders.is_same(&other.holders)
+            && self.latest_arrival == other.latest_arrival
+    }
+
+    /// Capacity and use throughout `within`, in order.
+    pub fn profile(&self, within: Interval) -> impl Iterator<Item = Segment> + '_ {
+        self.supply.levels(within).flat_map(|(over, capacity)| {
+            self.free.levels(over).map(move |(interval, free)| Segment { interval, capacity, used: capacity - free })
+        })
+    }
+
+    /// Takes the reservation's claims on this resource, whether or not they fit.
+    pub fn book(&mut self, reservation: &Arc<Reservation>) {
+        for claim in reservation.claims_on(&self.resource.name) {
+            self.free.add(claim.interval, -claim.units.level());
+        }
+        self.holders.insert(holder(reservation.clone(), &self.resource.name));
+        if let Some(index) = &mut self.lane_index {
+            Arc::make_mut(index).book(reservation);
+        }
+    }
+
+    /// Gives back what [`Schedule::book`] took.
+    pub fn unbook(&mut self, reservation: &Reservation) {
+        for claim in reservation.claims_on(&self.resource.name) {
+            self.free.add(claim.interval, claim.units.level());
+        }
+        self.holders.remove(held_interval(reservation, &self.resource.name).start, &reservation.id);
+        if let Some(index) = &mut self.lane_index {
+            Arc::make_mut(index).unbook(reservation);
+        }
+    }
+
+    /// Replaces the resource's description and keeps its bookings, whether or not they still fit.
+    pub fn redefine(&mut self, resource: Arc<Resource>) {
+        let supply = resource.supply();
+        let old = self.supply.levels(Interval::ALWAYS).map(|(over, level)| (over, -level));
+        let difference = Timeline::from_levels(supply.levels(Interval::ALWAYS).chain(old));
+        for (over, change) in difference.levels(Interval::ALWAYS).filter(|(_, change)| *change != 0) {
+            self.free.add(over, change);
+        }
+        if resource.lane.is_none_or(|lane| lane.kind != LaneKind::Online) {
+            self.latest_arrival = None;
+        }
+        if (resource.lane, resource.capacity) != (self.resource.lane, self.resource.capacity) {
+            self.lane_index = LaneIndex::new(&resource, &supply, &self.holders, self.latest_arrival).map(Arc::new);
+        }
+        (self.resource, self.supply) = (resource, supply);
+    }
+
+    pub(crate) fn note_arrival(&mut self, start: Time) {
+        self.latest_arrival = self.latest_arrival.max(Some(start));
+    }
+}
+
+fn holder(reservation: Arc<Reservation>, resource: &ResourceName) -> Holder {
+    Holder { interval: held_interval(&reservation, resource), reservation }
+}
+
+/// Claims all contain their reservation's interval, so together they cover their hull.
+fn held_interval(reservation: &Reservation, resource: &ResourceName) -> Interval {
+    reservation.claims_on(resource).fold(reservation.interval, |hull, claim| hull.hull(claim.interval))
+}

@@ -1,0 +1,138 @@
+//! Explains why something does not fit.
+
+use std::fmt;
+
+use crate::base::time::{Direction, Interval};
+use crate::ledger::schedule::Schedule;
+use crate::model::{ReservationId, ResourceName};
+
+const MAX_BLOCKERS: usize = 8;
+const MAX_IDS_PER_BLOCKER: usize = 16;
+/// How many blockers, and ids of each, the sentence names.
+const NAMED_IN_SENTENCE: usize = 3;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Refusal {
+    pub blockers: Vec<Blocker>,
+    /// The earliest later interval at which the same request fits as things stand.
+    pub next_fit: Option<Interval>,
+    /// Whether no arrangement of the movable tasks can help.
+    pub proven: bool,
+    /// Why an allocator's refusal is not proven.
+    pub doubt: Option<Doubt>,
+    pub overload: Option<Overload>,
+    /// Whether a list was cut.
+    pub truncated: bool,
+}
+
+/// What kept an allocator from a place that may exist.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Doubt {
+    /// It ran out of methods or of budget.
+    GaveUp,
+    MaxMoves(u32),
+    /// A lane's answer reaches before `frozen_before`.
+    Frozen,
+    /// A lane's alignment or reduction leaves some of the time unused.
+    Lane,
+}
+
+/// A stretch in which a resource has too few free units.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Blocker {
+    pub resource: ResourceName,
+    pub interval: Interval,
+    pub reservations: Vec<ReservationId>,
+    /// Whether some of the capacity is out of service then.
+    pub down: bool,
+}
+
+/// Within `interval`, `resources` offer less than `tasks` must do there, in unit-microseconds.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Overload {
+    pub resources: Vec<ResourceName>,
+    pub interval: Interval,
+    pub required: i128,
+    pub offered: i128,
+    pub tasks: Vec<ReservationId>,
+}
+
+impl Refusal {
+    /// Lists the stretches of `within` in which the schedule has fewer than `units` free, while there is room.
+    pub fn add_blockers(&mut self, schedule: &Schedule, within: Interval, units: i64) {
+        let mut rest = within;
+        while let Some(start) = schedule.free().first_shortage(rest, units) {
+            let end = schedule.free().short_until(Direction::Forward, start, units).min(within.end);
+            let interval = Interval::new(start, end);
+            rest.start = end;
+            if self.blockers.iter().any(|known| known.resource == *schedule.name() && known.interval == interval) {
+                continue;
+            }
+            if self.blockers.len() == MAX_BLOCKERS {
+                self.truncated = true;
+                return;
+            }
+            let mut ids = schedule.holders().overlapping(interval).map(|holder| holder.reservation.id.clone());
+            self.blockers.push(Blocker {
+                resource: schedule.name().clone(),
+                interval,
+                reservations: ids.by_ref().take(MAX_IDS_PER_BLOCKER).collect(),
+                down: !schedule.supply().is_free(interval, schedule.resource().capacity.level()),
+            });
+            self.truncated |= ids.next().is_some();
+        }
+    }
+}
+
+impl fmt::Display for Blocker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?} is ", self.resource)?;
+        match (self.reservations.is_empty(), self.down) {
+            (true, true) => f.write_str("down")?,
+            (true, false) => f.write_str("too small")?,
+            (false, true) => f.write_str("down or held by")?,
+            (false, false) => f.write_str("held by")?,
+        }
+        for (index, id) in self.reservations.iter().take(NAMED_IN_SENTENCE).enumerate() {
+            write!(f, "{} {id:?}", if index > 0 { "," } else { "" })?;
+        }
+        if self.reservations.len() > NAMED_IN_SENTENCE {
+            f.write_str(" and others")?;
+        }
+        write!(f, " from {}", self.interval)
+    }
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Doubt::GaveUp => f.write_str("the search gave up, though a rearrangement may exist"),
+            Doubt::MaxMoves(most) => write!(f, "max_moves is {most}, and more moves might make room"),
+            Doubt::Frozen => f.write_str("the lane's answer reaches before frozen_before"),
+            Doubt::Lane => f.write_str("the lane's alignment or reduction leaves no room, though there may be some"),
+        }
+    }
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut clauses: Vec<String> = self.blockers.iter().take(NAMED_IN_SENTENCE).map(Blocker::to_string).collect();
+        if self.blockers.len() > NAMED_IN_SENTENCE {
+            clauses.push("more is in the way".into());
+        }
+        if clauses.is_empty() {
+            clauses.push(
+                "its windows are too short, or leave no start that its step, options and frozen time allow".into(),
+            );
+        }
+        if let Some(overload) = &self.overload {
+            clauses.push(format!("more work must be done from {} than there is room for", overload.interval));
+        }
+        if self.proven {
+            clauses.push("no rearrangement can help".into());
+        }
+        clauses.extend(self.doubt.map(|doubt| doubt.to_string()));
+        clauses.extend(self.next_fit.map(|interval| format!("it next fits from {interval}")));
+        f.write_str(&clauses.join("; "))
+    }
+}
