@@ -1,165 +1,67 @@
 //! Setting a client up.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{self, WebPkiSupportedAlgorithms};
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::{DigitallySignedStruct, SignatureScheme};
-use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity};
+use crate::transport::{Settings, Transport};
+use crate::{Client, Result, Tls};
 
-use crate::transport::Transport;
-use crate::{Client, Result};
+const DEFAULT_RETRY_FOR: Duration = Duration::from_secs(10);
 
 /// The settings of a [`Client`].
 #[derive(Clone)]
 #[must_use]
 pub struct Builder {
-    pub(crate) addresses: Vec<String>,
-    pub(crate) token: Option<String>,
-    pub(crate) tls: Option<Tls>,
-    pub(crate) timeout: Option<Duration>,
-    pub(crate) retry_for: Duration,
+    settings: Settings,
     namespace: String,
 }
 
-/// How to secure the connection. By default the server's certificate is checked against the system's roots.
-#[derive(Clone, Default)]
-#[must_use]
-pub struct Tls {
-    trust: Trust,
-    identity: Option<Identity>,
-    server_name: Option<String>,
-}
+impl Client {
+    /// Connects with the default settings to `HOST:PORT`, `https://HOST:PORT` or `unix:PATH`.
+    pub async fn connect(address: &str) -> Result<Client> {
+        Client::builder([address]).connect().await
+    }
 
-#[derive(Clone, Default)]
-enum Trust {
-    #[default]
-    SystemRoots,
-    Authority(Certificate),
-    Pinned(Certificate),
-}
-
-/// Accepts the holder of one certificate's key, and nobody else.
-#[derive(Debug)]
-struct Pin {
-    certificate: CertificateDer<'static>,
-    algorithms: WebPkiSupportedAlgorithms,
+    /// Begins to set up a client. Given several nodes of a cluster, it turns to the next when one is unavailable.
+    pub fn builder(addresses: impl IntoIterator<Item = impl Into<String>>) -> Builder {
+        let addresses = addresses.into_iter().map(Into::into).collect();
+        let settings = Settings { addresses, token: None, tls: None, timeout: None, retry_for: DEFAULT_RETRY_FOR };
+        Builder { settings, namespace: String::new() }
+    }
 }
 
 impl Builder {
-    pub(crate) fn new(addresses: Vec<String>) -> Builder {
-        let retry_for = Duration::from_secs(10);
-        Builder { addresses, token: None, tls: None, timeout: None, retry_for, namespace: String::new() }
-    }
-
     /// The namespace of the requests that name none.
     pub fn namespace(self, namespace: impl Into<String>) -> Builder {
         Builder { namespace: namespace.into(), ..self }
     }
 
     /// A bearer token to send with every call.
-    pub fn token(self, token: impl Into<String>) -> Builder {
-        Builder { token: Some(token.into()), ..self }
+    pub fn token(mut self, token: impl Into<String>) -> Builder {
+        self.settings.token = Some(token.into());
+        self
     }
 
     /// Connects with TLS, as an address that begins with `https://` also does.
-    pub fn tls(self, tls: Tls) -> Builder {
-        Builder { tls: Some(tls), ..self }
+    pub fn tls(mut self, tls: Tls) -> Builder {
+        self.settings.tls = Some(tls);
+        self
     }
 
     /// The longest that a call with one answer may take, retries included. By default there is no limit.
-    pub fn timeout(self, timeout: Duration) -> Builder {
-        Builder { timeout: Some(timeout), ..self }
+    pub fn timeout(mut self, timeout: Duration) -> Builder {
+        self.settings.timeout = Some(timeout);
+        self
     }
 
     /// How long to keep retrying a call while no server is available. The default is 10 s, and zero turns retries off.
-    pub fn retry_for(self, retry_for: Duration) -> Builder {
-        Builder { retry_for, ..self }
+    pub fn retry_for(mut self, retry_for: Duration) -> Builder {
+        self.settings.retry_for = retry_for;
+        self
     }
 
     /// Connects to the first address that answers, and fails at once if none does.
     pub async fn connect(self) -> Result<Client> {
-        let transport = Transport::connect(&self).await?;
+        let transport = Transport::connect(&self.settings).await?;
         Ok(Client::new(transport.into(), self.namespace))
-    }
-}
-
-impl Tls {
-    /// Trusts only the authorities in this PEM text.
-    pub fn authority(self, pem: impl AsRef<[u8]>) -> Tls {
-        Tls { trust: Trust::Authority(Certificate::from_pem(pem)), ..self }
-    }
-
-    /// Instead of any authority, trusts only a server that presents the first certificate in this PEM text, whatever its
-    /// names, dates and issuer.
-    pub fn pinned(self, pem: impl AsRef<[u8]>) -> Tls {
-        Tls { trust: Trust::Pinned(Certificate::from_pem(pem)), ..self }
-    }
-
-    /// Presents this certificate, for a server that asks for one. Both are PEM text.
-    pub fn identity(self, certificate: impl AsRef<[u8]>, key: impl AsRef<[u8]>) -> Tls {
-        Tls { identity: Some(Identity::from_pem(certificate, key)), ..self }
-    }
-
-    /// The name that the server's certificate must have, if it is not the address's host.
-    pub fn server_name(self, name: impl Into<String>) -> Tls {
-        Tls { server_name: Some(name.into()), ..self }
-    }
-
-    /// An error is the cause, in words.
-    pub(crate) fn secure(self, endpoint: Endpoint) -> Result<Endpoint, String> {
-        let config = self.identity.into_iter().fold(ClientTlsConfig::new(), ClientTlsConfig::identity);
-        let config = self.server_name.into_iter().fold(config, ClientTlsConfig::domain_name);
-        let secured = match self.trust {
-            Trust::SystemRoots => endpoint.tls_config(config.with_native_roots()),
-            Trust::Authority(authority) => endpoint.tls_config(config.ca_certificate(authority)),
-            Trust::Pinned(pem) => {
-                let certificate = CertificateDer::from_pem_slice(pem.as_ref());
-                let certificate = certificate.map_err(|error| format!("the pinned certificate: {error}"))?;
-                #[allow(deprecated, reason = "rustls prefers aws-lc, but ring builds with only a C compiler")]
-                let algorithms = crypto::ring::default_provider().signature_verification_algorithms;
-                endpoint.tls_config_with_verifier(config, Arc::new(Pin { certificate, algorithms }))
-            }
-        };
-        secured.map_err(|error| std::error::Error::source(&error).unwrap_or(&error).to_string())
-    }
-}
-
-impl ServerCertVerifier for Pin {
-    fn verify_server_cert(
-        &self,
-        presented: &CertificateDer<'_>,
-        _chain: &[CertificateDer<'_>],
-        _name: &ServerName<'_>,
-        _ocsp: &[u8],
-        _now: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        let other = || rustls::Error::General("the server's certificate is not the pinned one".into());
-        (*presented == self.certificate).then(ServerCertVerified::assertion).ok_or_else(other)
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        crypto::verify_tls12_signature(message, certificate, signature, &self.algorithms)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        crypto::verify_tls13_signature(message, certificate, signature, &self.algorithms)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.algorithms.supported_schemes()
     }
 }

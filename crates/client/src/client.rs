@@ -9,7 +9,7 @@ use tonic::Code;
 
 use crate::pipeline::Pipeline;
 use crate::transport::Transport;
-use crate::{Builder, Error, Result};
+use crate::{Error, Result};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_millis(250);
@@ -37,16 +37,6 @@ pub(crate) enum Repeat {
 impl Client {
     pub(crate) fn new(transport: Arc<Transport>, namespace: String) -> Client {
         Client { transport, pipeline: Arc::new(Pipeline::new(namespace)) }
-    }
-
-    /// Connects with the default settings to `HOST:PORT`, `https://HOST:PORT` or `unix:PATH`.
-    pub async fn connect(address: &str) -> Result<Client> {
-        Client::builder([address]).connect().await
-    }
-
-    /// Begins to set up a client. Given several nodes of a cluster, it turns to the next when one is unavailable.
-    pub fn builder(addresses: impl IntoIterator<Item = impl Into<String>>) -> Builder {
-        Builder::new(addresses.into_iter().map(Into::into).collect())
     }
 
     /// A client for another namespace, on the same connection.

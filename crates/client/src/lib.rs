@@ -38,12 +38,14 @@ mod listings;
 mod pipeline;
 mod round_robin;
 mod streams;
+mod tls;
 mod transport;
 mod writes;
 
-pub use builder::{Builder, Tls};
+pub use builder::Builder;
 pub use client::Client;
 pub use error::{Error, Result};
 pub use prost_types::{Duration, Timestamp};
 pub use slotwise_proto::{FILE_DESCRIPTOR_SET, v1};
+pub use tls::Tls;
 pub use tonic::Code;

@@ -15,12 +15,21 @@ use tonic::{Code, Request, Streaming};
 use tonic_prost::ProstCodec;
 
 use crate::round_robin::{RoundRobin, Turn};
-use crate::{Builder, Error, Result, Tls};
+use crate::{Error, Result, Tls};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// The pause between pings and the patience for each. With another node to turn to, a silent one is left sooner.
 const PINGS_ALONE: (Duration, Duration) = (Duration::from_secs(30), Duration::from_secs(20));
 const PINGS_IN_CLUSTER: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(2));
+
+#[derive(Clone)]
+pub struct Settings {
+    pub addresses: Vec<String>,
+    pub token: Option<String>,
+    pub tls: Option<Tls>,
+    pub timeout: Option<Duration>,
+    pub retry_for: Duration,
+}
 
 pub struct Transport {
     channels: Vec<Channel>,
@@ -40,7 +49,7 @@ fn invalid(message: String) -> Error {
 }
 
 impl Target {
-    fn new(address: &str, settings: &Builder) -> Result<Target> {
+    fn new(address: &str, settings: &Settings) -> Result<Target> {
         let socket = address.strip_prefix("unix://").or(address.strip_prefix("unix:")).map(PathBuf::from);
         let tls = settings.tls.clone().or_else(|| address.starts_with("https://").then(Tls::default));
         let host =
@@ -74,7 +83,7 @@ impl Target {
 }
 
 impl Transport {
-    pub async fn connect(settings: &Builder) -> Result<Transport> {
+    pub async fn connect(settings: &Settings) -> Result<Transport> {
         let bearer =
             |token| format!("Bearer {token}").parse().map_err(|_| invalid("the token must be printable ASCII".into()));
         let mut authorization: Option<MetadataValue<Ascii>> = settings.token.as_ref().map(bearer).transpose()?;

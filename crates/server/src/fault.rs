@@ -1,5 +1,6 @@
 //! Why a call failed, and how that is told to the caller.
 
+use futures_util::stream::BoxStream;
 use prost::Message;
 use prost_types::Any;
 use slotwise_core::base::budget::Exhausted;
@@ -13,6 +14,8 @@ use crate::Quoted;
 use crate::wire::render;
 
 pub type Result<T, E = Fault> = std::result::Result<T, E>;
+/// The messages of a streaming answer, up to its end or its fault.
+pub type Answers<T> = BoxStream<'static, Result<T>>;
 
 /// Marks the status of a call that was turned away before it did anything, so that another node may be tried.
 pub const UNTOUCHED_HEADER: &str = "slotwise-untouched";

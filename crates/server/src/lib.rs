@@ -4,6 +4,7 @@
 #![doc(hidden)]
 
 mod access;
+mod caller;
 mod cluster;
 mod config;
 pub mod demo;

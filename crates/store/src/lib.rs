@@ -15,11 +15,13 @@ mod sqlite;
 use std::sync::Arc;
 
 pub use error::{Error, Result};
-pub use format::FORMAT_VERSION;
 pub use memory::MemoryStore;
 pub use persist::{Loaded, load, stage_snapshot, sweep};
 use slotwise_core::model::Revision;
 pub use sqlite::SqliteStore;
+
+/// Raise it for any change that an older server would misread, a new field included, and migrate in `open`.
+pub const FORMAT_VERSION: u32 = 1;
 
 /// The right to write to a namespace. In a store that can be shared, it ends when the namespace is next acquired.
 #[derive(Clone, Debug, PartialEq, Eq)]

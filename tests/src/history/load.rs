@@ -9,11 +9,7 @@ use tokio::task::JoinSet;
 
 use super::call::{Call, Outcome};
 use super::link::Service;
-use super::{History, random};
-
-/// Far longer than anything should take, even on a busy machine.
-pub const PATIENCE: Duration = Duration::from_secs(60);
-pub const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(20);
+use super::{History, PATIENCE, PAUSE_AFTER_FAILURE, random};
 
 /// The callers end when this is dropped.
 pub struct Load {

@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::call::{Call, Outcome};
 use super::check::{Entry, Kind, Summary, Violation, check};
 use super::link::Service;
-use super::load::{PATIENCE, PAUSE_AFTER_FAILURE};
+use super::{PATIENCE, PAUSE_AFTER_FAILURE};
 
 /// The calls to one namespace, from when it was new. Clones record into the same history.
 #[derive(Clone, Default)]

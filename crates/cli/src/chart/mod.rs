@@ -14,7 +14,7 @@ use slotwise_client::v1::list_reservations_request::When;
 use slotwise_client::v1::{GetProfileRequest, ListReservationsRequest, Resource, Segment};
 use unicode_width::UnicodeWidthStr;
 
-use crate::commands::FULL_PAGE;
+use crate::connection::FULL_PAGE;
 use crate::output::printable;
 use crate::output::records::Firmness;
 use crate::time::{Length, Period, Time, Zone};

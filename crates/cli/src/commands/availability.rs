@@ -5,8 +5,8 @@ use clap::Args;
 use futures_util::TryStreamExt;
 use slotwise_client::v1::{IntersectRequest, QueryRequest};
 
-use super::flags::{FULL_PAGE, When};
-use crate::connection::Connection;
+use super::flags::When;
+use crate::connection::{Connection, FULL_PAGE};
 use crate::output::{Output, records, say};
 use crate::time::Length;
 use crate::typed;

@@ -9,13 +9,11 @@ use slotwise_client::Client;
 use slotwise_client::v1::list_reservations_request::When as Filter;
 use slotwise_client::v1::{ListReservationsRequest, Reservation};
 
+use crate::connection::FULL_PAGE;
 use crate::failure::invalid;
 use crate::output::records;
 use crate::time::{Length, Period, Time, Zone};
 use crate::typed;
-
-/// The most entries that the server puts on a page.
-pub const FULL_PAGE: i32 = 10_000;
 
 pub fn time(flag: &str, text: Option<&str>, near: Time, zone: &Zone) -> Result<Option<Time>> {
     let parse =

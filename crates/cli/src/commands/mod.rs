@@ -19,7 +19,6 @@ mod watch;
 
 use anyhow::Result;
 use clap::Subcommand;
-pub use flags::FULL_PAGE;
 
 use crate::connection::Connection;
 use crate::output::Output;

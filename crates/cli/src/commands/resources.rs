@@ -8,8 +8,7 @@ use slotwise_client::v1::allocator::Kind as Lane;
 use slotwise_client::v1::*;
 
 use super::description::Description;
-use super::flags::FULL_PAGE;
-use crate::connection::Connection;
+use crate::connection::{Connection, FULL_PAGE};
 use crate::failure::reworded;
 use crate::output::Quoted;
 use crate::output::{Output, Table, counted, records, say};

@@ -15,6 +15,9 @@ use crate::failure::invalid;
 use crate::time::Length;
 use crate::{files, typed};
 
+/// The most entries that the server puts on a page.
+pub const FULL_PAGE: i32 = 10_000;
+
 /// None of these variables is one of `slotwise serve`'s, so that the two can share an environment.
 #[derive(Args)]
 pub struct Connection {

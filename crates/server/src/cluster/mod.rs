@@ -19,9 +19,15 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 use crate::config::Tls;
 use crate::engine::{Engine, Namespace, NodeLease, blocking};
 use crate::fault::{Fault, Result};
-use crate::rpc::Route;
 
 const TURNS: usize = 64;
+
+/// Where a namespace is served.
+#[derive(Clone)]
+pub enum Route {
+    Local(Arc<Namespace>),
+    Remote(Peer),
+}
 
 pub struct Cluster {
     pub store: Arc<PostgresStore>,

@@ -14,9 +14,9 @@ use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity
 use tonic::{Code, Request, Status};
 use tonic_prost::ProstCodec;
 
+use crate::caller::Caller;
 use crate::config::Tls;
-use crate::fault::{Fault, Result, UNTOUCHED_HEADER};
-use crate::rpc::{Answers, Caller};
+use crate::fault::{Answers, Fault, Result, UNTOUCHED_HEADER};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(1);
 

@@ -14,8 +14,9 @@ use slotwise_proto::v1::{self as pb};
 use tonic::{Code, Request};
 
 use crate::Address;
+use crate::caller::Caller;
 use crate::fault::Result;
-use crate::rpc::{Api, Caller, listing, write};
+use crate::rpc::{Api, listing, write};
 
 fn today() -> Date {
     Timestamp::now().to_zoned(TimeZone::UTC).date()

@@ -15,8 +15,9 @@ use slotwise_proto::v1::ErrorReason;
 use tonic::Code;
 
 use crate::access::{Grant, Tokens};
+use crate::caller::Caller;
 use crate::fault::{Fault, Result};
-use crate::rpc::{Api, Caller};
+use crate::rpc::Api;
 
 #[derive(Clone)]
 pub struct Site {

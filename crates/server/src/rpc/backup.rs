@@ -15,9 +15,11 @@ use tonic::Streaming;
 
 use super::dispatch::Routed;
 use super::namespace::not_found;
-use super::{Answers, Api, Call, Caller, Route};
+use super::{Answers, Api, Call};
 use crate::Quoted;
 use crate::access::Access;
+use crate::caller::Caller;
+use crate::cluster::Route;
 use crate::engine::{Namespace, Seen, blocking};
 use crate::fault::{Fault, Result};
 use crate::wire::parse;

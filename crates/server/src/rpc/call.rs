@@ -1,80 +1,18 @@
 //! What a handler knows about the call that it answers.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use prost::Message;
 use slotwise_core::base::budget::{Budget, Exhausted};
 use slotwise_core::model::Revision;
 use slotwise_core::model::error::{Error, Result as CoreResult};
-use tonic::Request;
-use tonic::metadata::{MetadataMap, MetadataValue};
 
-use crate::access::Grant;
 use crate::engine::{Engine, Namespace, Seen, Stop, Ticket};
 use crate::fault::Result;
 
-const FORWARDED_HEADER: &str = "slotwise-forwarded";
 /// Work of this many steps takes a few milliseconds at most, and is not worth a thread.
 pub const QUICK_STEPS: u64 = 20_000;
-
-#[derive(Clone)]
-pub struct Caller {
-    pub grant: Grant,
-    pub deadline: Option<Instant>,
-    metadata: MetadataMap,
-}
-
-impl Caller {
-    pub fn of<Q>(request: Request<Q>) -> (Caller, Q) {
-        let (metadata, mut extensions, message) = request.into_parts();
-        let timeout = metadata.get("grpc-timeout").and_then(|value| parse_timeout(value.to_str().ok()?));
-        let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        (Caller { grant: extensions.remove().unwrap_or_default(), deadline, metadata }, message)
-    }
-
-    /// The caller of an HTTP route.
-    pub fn of_http(grant: Grant, headers: http::HeaderMap) -> Caller {
-        Caller { grant, deadline: None, metadata: MetadataMap::from_headers(headers) }
-    }
-
-    pub fn is_forwarded(&self) -> bool {
-        self.metadata.contains_key(FORWARDED_HEADER)
-    }
-
-    /// The same caller, as if it had called this node itself.
-    pub fn as_original(&self) -> Caller {
-        let mut original = self.clone();
-        original.metadata.remove(FORWARDED_HEADER);
-        original
-    }
-
-    /// Gives a request to another node this caller's credentials, trace and deadline.
-    pub fn forward_in<Q>(&self, request: &mut Request<Q>) {
-        for name in ["authorization", "traceparent", "tracestate"] {
-            self.metadata.get(name).map(|value| request.metadata_mut().insert(name, value.clone()));
-        }
-        request.metadata_mut().insert(FORWARDED_HEADER, MetadataValue::from_static("1"));
-        if let Some(deadline) = self.deadline {
-            request.set_timeout(deadline.saturating_duration_since(Instant::now()));
-        }
-    }
-}
-
-/// Up to eight digits and a unit, as gRPC over HTTP/2 defines it.
-fn parse_timeout(text: &str) -> Option<Duration> {
-    let (digits, unit) = text.split_at_checked(text.len().checked_sub(1)?).filter(|(digits, _)| digits.len() <= 8)?;
-    let unit = match unit {
-        "H" => Duration::from_secs(3600),
-        "M" => Duration::from_secs(60),
-        "S" => Duration::from_secs(1),
-        "m" => Duration::from_millis(1),
-        "u" => Duration::from_micros(1),
-        "n" => Duration::from_nanos(1),
-        _ => return None,
-    };
-    unit.checked_mul(digits.parse().ok()?)
-}
 
 /// A call that is allowed, and whose namespace this node serves.
 pub struct Call {

@@ -8,9 +8,10 @@ use slotwise_proto::v1::ErrorReason;
 use tokio::sync::OwnedSemaphorePermit;
 use tonic::{Request, Response, Status};
 
-use super::{Answers, Call, Caller};
+use super::{Answers, Call};
 use crate::access::Access;
-use crate::cluster::{Cluster, Peer};
+use crate::caller::Caller;
+use crate::cluster::{Cluster, Peer, Route};
 use crate::engine::{Engine, Namespace};
 use crate::fault::{Fault, Result};
 use crate::wire::parse;
@@ -25,12 +26,6 @@ pub trait Routed: Message + Clone + 'static {
     const PATH: &'static str;
     const ACCESS: Access;
     fn namespace(&self) -> &str;
-}
-
-#[derive(Clone)]
-pub enum Route {
-    Local(Arc<Namespace>),
-    Remote(Peer),
 }
 
 #[derive(Clone)]

@@ -17,9 +17,8 @@ mod services;
 pub mod watch;
 pub mod write;
 
-pub use call::{Call, Caller};
-pub use dispatch::{Api, Route};
+pub use call::Call;
+pub use dispatch::Api;
 pub use services::routes;
 
-/// The messages of a streaming answer.
-pub type Answers<T> = futures_util::stream::BoxStream<'static, crate::fault::Result<T>>;
+use crate::fault::Answers;

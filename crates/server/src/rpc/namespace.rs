@@ -9,9 +9,11 @@ use slotwise_core::model::{Revision, validate};
 use slotwise_proto::v1::{self as pb, ErrorReason};
 use slotwise_store::Store;
 
-use super::{Api, Call, Caller, Route};
+use super::{Api, Call};
 use crate::Quoted;
 use crate::access::Access;
+use crate::caller::Caller;
+use crate::cluster::Route;
 use crate::engine::{Namespace, Scope, Seen, blocking};
 use crate::fault::{Fault, Result};
 use crate::wire::page::{self, Key, Pager};

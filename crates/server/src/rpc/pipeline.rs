@@ -16,8 +16,9 @@ use tracing::Instrument;
 
 use super::dispatch::{Routed, Streamed, guarded};
 use super::write::{LONG_REQUEST_BYTES, kinds, perform, slot_for_calendars};
-use super::{Answers, Api, Caller, Route};
-use crate::cluster::Peer;
+use super::{Answers, Api};
+use crate::caller::Caller;
+use crate::cluster::{Peer, Route};
 use crate::engine::{Namespace, Seen, in_place};
 use crate::fault::{Fault, Result};
 use crate::wire::operation::Parser;

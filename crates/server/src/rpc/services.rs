@@ -11,11 +11,12 @@ use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::dispatch::{Routed, Streamed};
-use super::{Api, Caller};
 use super::{
-    allocator, availability, backup, bound, cover, insert, listing, namespace, pipeline, plan, profile, watch, write,
+    Api, allocator, availability, backup, bound, cover, insert, listing, namespace, pipeline, plan, profile, watch,
+    write,
 };
 use crate::access::Access;
+use crate::caller::Caller;
 
 type Reply<T> = Result<Response<T>, Status>;
 

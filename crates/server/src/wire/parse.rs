@@ -15,6 +15,7 @@ use slotwise_core::model::{
 use slotwise_proto::v1 as pb;
 
 use super::calendar;
+pub use super::field::{enumeration, list, required};
 
 pub const DEFAULT_NAMESPACE: &str = "default";
 /// Of a task or a resource, so that any record fits in a page that stock clients accept.
@@ -40,24 +41,6 @@ pub fn id_or_new(given: &str) -> Result<ReservationId> {
 
 pub fn labels(field: &str, labels: Labels) -> Result<Labels> {
     validate::labels(field, &labels).map(|()| labels)
-}
-
-pub fn required<T>(field: &str, value: Option<T>) -> Result<T> {
-    value.ok_or_else(|| Error::invalid(field, "is required"))
-}
-
-/// Converts each member of a list, and gives the index of one at fault.
-pub fn list<A, B, C: FromIterator<B>>(
-    field: &str,
-    members: Vec<A>,
-    mut convert: impl FnMut(A) -> Result<B>,
-) -> Result<C> {
-    let at = |index| move |error: Error| error.under(format_args!("{field}[{index}]"));
-    members.into_iter().enumerate().map(|(index, member)| convert(member).map_err(at(index))).collect()
-}
-
-pub fn enumeration<E: TryFrom<i32>>(field: &str, number: i32) -> Result<E> {
-    E::try_from(number).map_err(|_| Error::invalid(field, format!("has the unknown value {number}")))
 }
 
 /// Absent means one.

@@ -12,9 +12,6 @@ pub(crate) use snapshot::{SnapshotReader, snapshot_chunks};
 
 use crate::{Error, Result};
 
-/// Raise it for any change that an older server would misread, a new field included, and migrate in `open`.
-pub const FORMAT_VERSION: u32 = 1;
-
 /// Where some bytes belong. It goes into their checksum, so that bytes in the wrong place count as damage.
 #[derive(Clone, Copy)]
 struct Place<'a> {

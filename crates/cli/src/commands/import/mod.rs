@@ -15,9 +15,8 @@ use slotwise_client::v1::operation::Kind as Write;
 use slotwise_client::v1::{Claim, ListReservationsRequest, Reservation, ReserveRequest, Resource};
 
 use self::load::Load;
-use super::flags::FULL_PAGE;
 use super::resources::{self, guarded_put};
-use crate::connection::{Connection, Scratch};
+use crate::connection::{Connection, FULL_PAGE, Scratch};
 use crate::failure::Exit;
 use crate::files::{self, Contents, Entry, Kind, Reading};
 use crate::output::Quoted;

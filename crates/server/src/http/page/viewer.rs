@@ -13,9 +13,10 @@ use slotwise_proto::v1::*;
 use tonic::Request;
 use tonic::metadata::MetadataMap;
 
+use crate::caller::Caller;
 use crate::fault::{Fault, Result};
 use crate::http::Site;
-use crate::rpc::{Api, Caller};
+use crate::rpc::Api;
 
 /// Someone who looks at the page and has passed the guard.
 pub struct Viewer {

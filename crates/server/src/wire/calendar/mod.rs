@@ -17,7 +17,7 @@ use slotwise_core::model::validate::{MAX_INTERVALS, require};
 use slotwise_core::model::{Calendar, Shift};
 use slotwise_proto::v1 as pb;
 
-use super::parse;
+use super::field;
 use clock::Hours;
 use rule::Rule;
 
@@ -32,11 +32,11 @@ pub fn expand(given: pb::Calendar, budget: &mut Budget<'_>) -> Result<Calendar> 
         zone: clock::zone("time_zone", &time_zone)?,
         first: clock::day("first_day", &first_day)?,
         last: clock::day("last_day", &last_day)?,
-        closed: parse::list("closed_days", closed_days.iter().collect(), |day| clock::day("", day))?,
+        closed: field::list("closed_days", closed_days.iter().collect(), |day| clock::day("", day))?,
         found: Vec::new(),
     };
     require(expansion.first <= expansion.last, "last_day", "must not be before first_day")?;
-    let shifts = parse::list("shifts", shifts, |pb::Shift { rrule, start, end }| {
+    let shifts = field::list("shifts", shifts, |pb::Shift { rrule, start, end }| {
         expansion.add(&Rule::parse(&rrule)?, Hours::parse(&start, &end)?, budget)?;
         Ok(Shift { rrule, start, end })
     })?;
