@@ -1,7 +1,7 @@
 //! Moving whole ledgers into and out of any store.
 
 use slotwise_core::ledger::{Change, Ledger};
-use slotwise_core::model::Revision;
+use slotwise_core::model::{Quoted, Revision};
 
 use crate::format::{SnapshotReader, replay, snapshot_chunks};
 use crate::{Error, Lease, Piece, Result, Store};
@@ -40,7 +40,7 @@ pub fn load(store: &dyn Store, namespace: &str, replayed: &mut dyn FnMut(Change)
         }
     });
     let finished = read.and_then(|()| finish(snapshot, &mut loaded.ledger));
-    finished.map_err(|error| error.at(format_args!("namespace {namespace:?}")))?;
+    finished.map_err(|error| error.at(format_args!("namespace {}", Quoted(namespace))))?;
     Ok(loaded)
 }
 

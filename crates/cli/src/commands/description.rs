@@ -9,6 +9,7 @@ use slotwise_client::v1::{Allocator, Calendar, Interval, Outage, Resource, Shift
 
 use super::flags;
 use crate::failure::invalid;
+use crate::output::Quoted;
 use crate::time::{Time, Zone};
 use crate::typed::{self, Parsed};
 
@@ -109,7 +110,7 @@ fn day(flag: &str, text: Option<&str>, zone: &Zone) -> Result<Option<Date>> {
 
 fn periods(flag: &str, texts: &[String], zone: &Zone) -> Result<Vec<Interval>> {
     let parse = |text: &String| {
-        typed::date::period(text, zone).map_err(|problem| invalid(format!("{flag} {text:?}: {problem}")))
+        typed::date::period(text, zone).map_err(|problem| invalid(format!("{flag} {}: {problem}", Quoted(text))))
     };
     texts.iter().map(|text| parse(text).map(Interval::from)).collect()
 }

@@ -11,13 +11,14 @@ use slotwise_client::v1::{ListReservationsRequest, Reservation};
 
 use crate::connection::FULL_PAGE;
 use crate::failure::invalid;
-use crate::output::records;
+use crate::output::{Quoted, records};
 use crate::time::{Length, Period, Time, Zone};
 use crate::typed;
 
 pub fn time(flag: &str, text: Option<&str>, near: Time, zone: &Zone) -> Result<Option<Time>> {
-    let parse =
-        |text| typed::date::time(text, near, zone).map_err(|problem| invalid(format!("{flag} {text:?}: {problem}")));
+    let parse = |text| {
+        typed::date::time(text, near, zone).map_err(|problem| invalid(format!("{flag} {}: {problem}", Quoted(text))))
+    };
     text.map(parse).transpose()
 }
 

@@ -7,9 +7,10 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::cell;
 use super::records::{Record, Records};
-use super::{cell, quoted};
 use crate::failure::invalid;
+use crate::output::Quoted;
 
 const SEPARATORS: [char; 3] = [',', ';', '\t'];
 /// Titles and export details may stand above the header.
@@ -176,7 +177,7 @@ impl Header {
             Column::Label(key) => (!seen.insert((false, key))).then_some(key),
             Column::Unnamed => None,
         });
-        repeated.map_or(Ok(()), |name| Err(format!("has the column {} twice in row {row}", quoted(name))))
+        repeated.map_or(Ok(()), |name| Err(format!("has the column {} twice in row {row}", Quoted(name))))
     }
 }
 

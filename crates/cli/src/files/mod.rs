@@ -24,7 +24,6 @@ pub use text::{open, read_text, unreadable};
 use self::sheet::Sheet;
 use self::tables::jobs::Jobs;
 use crate::failure::invalid;
-use crate::output::Quoted;
 use crate::time::Zone;
 use crate::typed::date::DateOrder;
 
@@ -124,10 +123,4 @@ pub fn describe(path: &Path, problems: impl Iterator<Item = String>) -> Option<S
 
 fn reject_any(path: &Path, problems: impl Iterator<Item = String>) -> Result<()> {
     describe(path, problems).map_or(Ok(()), |message| Err(invalid(message)))
-}
-
-/// Text from a file as a message shows it.
-fn quoted(text: &str) -> String {
-    let start = &text[..text.floor_char_boundary(60)];
-    format!("{}{}", Quoted(start), if start.len() < text.len() { "..." } else { "" })
 }

@@ -7,8 +7,9 @@ use jiff::SignedDuration;
 use prost_reflect::{DynamicMessage, Kind, MessageDescriptor};
 use serde_json::{Map, Value};
 
-use super::{Contents, Entry, Place, quoted, reject_any};
+use super::{Contents, Entry, Place, reject_any};
 use crate::failure::invalid;
+use crate::output::Quoted;
 use crate::output::json::Named;
 use crate::time::Zone;
 use crate::typed::date::Written;
@@ -23,7 +24,7 @@ pub fn read(path: &Path, text: &str, zone: &Zone) -> Result<Contents> {
         let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
         let near = line[line.floor_char_boundary(error.column().saturating_sub(30))..].trim();
         let cause = if near.starts_with("//") { "; JSON has no comments" } else { "" };
-        malformed(format!("{error}, near {}{cause}", quoted(near)))
+        malformed(format!("{error}, near {}{cause}", Quoted(near)))
     })?;
     let mut list = |name: &str| match file.remove(name) {
         None | Some(Value::Null) => Ok(Vec::new()),
@@ -32,7 +33,7 @@ pub fn read(path: &Path, text: &str, zone: &Zone) -> Result<Contents> {
     };
     let (resources, tasks, mut problems) = (list("resources")?, list("tasks")?, Vec::new());
     if let Some(key) = file.keys().next() {
-        return Err(malformed(format!("it has {}, and may have only \"resources\" and \"tasks\"", quoted(key))));
+        return Err(malformed(format!("it has {}, and may have only \"resources\" and \"tasks\"", Quoted(key))));
     }
     let resources = members("resources", "name", resources, zone, &mut problems)?;
     let tasks = members("tasks", "id", tasks, zone, &mut problems)?;
@@ -49,7 +50,8 @@ fn members<M: Named>(
 ) -> Result<Vec<Entry<M>>> {
     let (descriptor, mut entries) = (M::descriptor()?, Vec::new());
     for (index, mut member) in members.into_iter().enumerate() {
-        let (place, name) = (Place::Member(list, index), member[key].as_str().map(quoted));
+        let place = Place::Member(list, index);
+        let name = member[key].as_str().map(|name| Quoted(name).to_string());
         let message = standardize_message(&mut member, &descriptor, zone).and_then(|()| {
             name.as_ref().ok_or(format!(".{key}: it is required"))?;
             DynamicMessage::deserialize(descriptor.clone(), member).map_err(|error| format!(": {error}"))
@@ -68,7 +70,7 @@ fn members<M: Named>(
 fn standardize_message(value: &mut Value, descriptor: &MessageDescriptor, zone: &Zone) -> Parsed<()> {
     for (key, value) in value.as_object_mut().ok_or(": expected an object")? {
         let field = descriptor.get_field_by_json_name(key).or_else(|| descriptor.get_field_by_name(key));
-        let field = field.ok_or_else(|| format!(": there is no field {}", quoted(key)))?;
+        let field = field.ok_or_else(|| format!(": there is no field {}", Quoted(key)))?;
         let result = match value {
             Value::Null => Ok(()),
             _ if field.is_map() => Ok(()),
@@ -103,6 +105,6 @@ fn standardize(value: &mut Value, kind: &Kind, zone: &Zone) -> Parsed<()> {
         Kind::String if !value.is_string() => Err("expected text in quotes".into()),
         _ => return Ok(()),
     };
-    *value = respelled.map_err(|problem| format!(": {}: {problem}", quoted(&text(value))))?;
+    *value = respelled.map_err(|problem| format!(": {}: {problem}", Quoted(&text(value))))?;
     Ok(())
 }

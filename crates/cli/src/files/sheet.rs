@@ -9,9 +9,9 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::header::{Column, Header, Kind};
 use super::records::{Record, Records};
-use super::{Entry, Place, cell, quoted, reject_any};
+use super::{Entry, Place, cell, reject_any};
 use crate::failure::invalid;
-use crate::output::note;
+use crate::output::{Quoted, note};
 use crate::time::{Length, Time, Zone};
 use crate::typed::date::{DateOrder, Written};
 use crate::typed::{self, Parsed};
@@ -135,7 +135,7 @@ impl<'a> Sheet<'a> {
                 if name.is_ascii() { name.to_lowercase() } else { String::from_iter(name.nfkc()).to_lowercase() };
             let (first, earlier) = *seen.entry(plain.trim_end_matches('.').to_owned()).or_insert((row.number, name));
             (earlier != name).then(|| {
-                format!("row {}: {} is not the same as {} in row {first}", row.number, quoted(name), quoted(earlier))
+                format!("row {}: {} is not the same as {} in row {first}", row.number, Quoted(name), Quoted(earlier))
             })
         });
         lookalike.inspect(|lookalike| note(format!("{}, {lookalike}", self.path.display())));
@@ -172,7 +172,7 @@ impl<'a> Row<'a> {
     }
 
     pub fn fault(self, column: &str, problem: impl std::fmt::Display) -> String {
-        let cell = self.text(column).map(|text| format!("{}: ", quoted(text))).unwrap_or_default();
+        let cell = self.text(column).map(|text| format!("{}: ", Quoted(text))).unwrap_or_default();
         format!("row {}, column {column}: {cell}{problem}", self.number)
     }
 
@@ -190,7 +190,7 @@ impl<'a> Row<'a> {
 
     pub fn time(self, column: &str) -> Parsed<Option<Time>> {
         self.optional(column, |text| {
-            let unknown = |remark| format!("the heading has {} in brackets, which is not a time zone", quoted(remark));
+            let unknown = |remark| format!("the heading has {} in brackets, which is not a time zone", Quoted(remark));
             let own_zone = self.sheet.remark(column).map(|remark| Zone::named(remark).map_err(|_| unknown(remark)));
             Written::parse(text)?.settle(self.sheet.order, own_zone.transpose()?.as_ref().unwrap_or(self.sheet.zone))
         })
@@ -217,7 +217,7 @@ impl<'a> Row<'a> {
     pub fn add_labels(self, labels: &mut BTreeMap<String, String>) -> Parsed<()> {
         for (column, cell) in self.sheet.header.columns.iter().zip(self.cells).filter(|(_, cell)| !cell.is_empty()) {
             let Column::Label(key) = column else { continue };
-            let fault = |problem: String| format!("row {}, column {}: {problem}", self.number, quoted(key));
+            let fault = |problem: String| format!("row {}, column {}: {problem}", self.number, Quoted(key));
             name(key).map_err(|problem| fault(format!("as the key of a label, {problem}")))?;
             let known = labels.get(key).map(String::as_str);
             let value = match known {
@@ -243,7 +243,7 @@ impl<'a> Row<'a> {
     fn check_width(self) -> Parsed<()> {
         let (width, separator) = (self.sheet.header.columns.len(), self.sheet.header.separator);
         let Some(last) = self.cells.last().filter(|_| self.cells.len() > width) else { return Ok(()) };
-        let (row, column, last) = (self.number, self.cells.len(), quoted(last));
+        let (row, column, last) = (self.number, self.cells.len(), Quoted(last));
         Err(format!("row {row}, column {column}: {last} has no heading; a cell with {separator:?} in it needs quotes"))
     }
 }

@@ -7,6 +7,9 @@ use std::num::NonZeroU32;
 use arcstr::ArcStr;
 use compact_str::CompactString;
 
+/// Of a name, an id or a label's key.
+pub const MAX_NAME_BYTES: usize = 256;
+
 /// One pointer wide and shared, since every claim holds one.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ResourceName(ArcStr);
@@ -46,14 +49,16 @@ macro_rules! text {
 text!(ResourceName);
 text!(ReservationId);
 
-/// Text in quotes, with whatever could hide or steer spelled out. Unlike `{:?}` it leaves combining marks alone, without
-/// which many scripts cannot be read.
+/// Users' text as a message shows it: in quotes, cut if it is longer than any name may be, and with whatever could hide
+/// or steer spelled out. Unlike `{:?}` it leaves combining marks alone, without which many scripts cannot be read.
 pub struct Quoted<'a>(pub &'a str);
 
 impl fmt::Display for Quoted<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let parts: Vec<_> = self.0.split('\'').map(|part| part.escape_debug().to_string()).collect();
-        write!(f, "\"{}\"", parts.join("'"))
+        let (shown, rest) = self.0.split_at(self.0.floor_char_boundary(MAX_NAME_BYTES));
+        let parts: Vec<_> = shown.split('\'').map(|part| part.escape_debug().to_string()).collect();
+        let ellipsis = if rest.is_empty() { "" } else { "..." };
+        write!(f, "\"{}\"{ellipsis}", parts.join("'"))
     }
 }
 
@@ -102,4 +107,11 @@ impl Units {
 fn quoting_keeps_scripts_readable_and_spells_out_the_rest() {
     assert_eq!(Quoted("ห้องประชุม d'or").to_string(), "\"ห้องประชุม d'or\"");
     assert_eq!(Quoted("a\"\n\u{202e}").to_string(), r#""a\"\n\u{202e}""#);
+}
+
+#[test]
+fn quoting_shows_any_name_whole_and_cuts_longer_text_between_characters() {
+    let longest = "é".repeat(128);
+    assert_eq!(Quoted(&longest).to_string(), format!("\"{longest}\""));
+    assert_eq!(Quoted(&format!("a{longest}")).to_string(), format!("\"a{}\"...", "é".repeat(127)));
 }

@@ -1,10 +1,10 @@
 //! What makes a record well formed, checked wherever one comes in: from a request, a store or a backup.
 
+pub use super::names::MAX_NAME_BYTES;
 use super::{Calendar, Claim, Labels, Lane, LaneKind, Need, Quoted, Reservation, Resource, Task};
 use crate::base::time::{Interval, Span};
 use crate::model::error::{Error, Result};
 
-pub const MAX_NAME_BYTES: usize = 256;
 pub const MAX_LABELS: usize = 64;
 pub const MAX_LABEL_VALUE_BYTES: usize = 4096;
 /// Of one reservation. It also bounds a task's needs, and the resources of one intersection.

@@ -1,7 +1,7 @@
 //! Log records, and replaying them.
 
 use slotwise_core::ledger::{Change, Ending, Event, Events, Ledger, Update, View};
-use slotwise_core::model::Revision;
+use slotwise_core::model::{Quoted, Revision};
 
 use super::messages::{self as stored, Kind};
 use super::{Place, decode, encode};
@@ -45,7 +45,7 @@ pub fn replay(namespace: &str, record: &Record, ledger: &mut Ledger, applied: &m
 
 /// Fills in, from the ledger, the records that an event replaces.
 fn event(stored: stored::Event, ledger: &Ledger) -> Result<Event> {
-    let missing = |name: &str| Error::damaged(format!("it refers to {name:?}, which does not exist"));
+    let missing = |name: &str| Error::damaged(format!("it refers to {}, which does not exist", Quoted(name)));
     let resource = |name: &str| ledger.resources.get(name).cloned().ok_or_else(|| missing(name));
     let existing = |id: &str| ledger.reservation(&id.into()).ok_or_else(|| missing(id));
     let new = |stored| decode::reservation(stored, |name| Some(ledger.resources.get(name)?.name.clone()));

@@ -8,6 +8,7 @@ use slotwise_core::model::{Task, validate};
 use slotwise_core::solve::plan::{Effort, Metric, Plan, Rejected};
 use slotwise_proto::v1::{self as pb, ErrorReason};
 
+use crate::Quoted;
 use crate::config::Limits;
 use crate::fault::{Fault, Result};
 use crate::wire::parse;
@@ -65,9 +66,10 @@ pub fn rejection(field: &str, tasks: &[Arc<Task>], rejected: Rejected) -> Fault 
 }
 
 fn fault(field: &str, id: &str, Rejected { index, error }: Rejected) -> Fault {
-    let named = |reason, error: Error| Fault::new(reason, format!("{field}[{index}]: {error} (task {id:?})"));
+    let id = Quoted(id);
+    let named = |reason, error: Error| Fault::new(reason, format!("{field}[{index}]: {error} (task {id})"));
     match error.under(format_args!("{field}[{index}]")) {
-        Error::Invalid { field, problem } => Error::invalid(field, format!("{problem} (task {id:?})")).into(),
+        Error::Invalid { field, problem } => Error::invalid(field, format!("{problem} (task {id})")).into(),
         error @ Error::ResourceNotFound(_) => named(ErrorReason::ResourceNotFound, error),
         error @ Error::LaneRule { .. } => named(ErrorReason::LaneRule, error),
         error => error.into(),

@@ -7,7 +7,8 @@ use slotwise_core::base::time::{Interval, Time};
 use slotwise_core::model::error::{Error, Result};
 use slotwise_core::model::validate::require;
 
-use super::{digits, quoted};
+use super::digits;
+use crate::Quoted;
 
 const DAY: SignedDuration = SignedDuration::from_hours(24);
 const EPOCH: DateTime = datetime(1970, 1, 1, 0, 0, 0, 0);
@@ -72,5 +73,5 @@ fn time_of_day(text: &str) -> Option<SignedDuration> {
 
 fn read<T>(field: &str, text: &str, expected: &str, parse: impl Fn(&str) -> Option<T>) -> Result<T> {
     require(!text.is_empty(), field, format_args!("is required: {expected}"))?;
-    parse(text.trim()).ok_or_else(|| Error::invalid(field, format!("{} is not {expected}", quoted(text))))
+    parse(text.trim()).ok_or_else(|| Error::invalid(field, format!("{} is not {expected}", Quoted(text))))
 }

@@ -80,12 +80,6 @@ fn too_much_work(cause: Exhausted) -> Error {
     if cause == Exhausted::Steps { Error::invalid("rrule", problem) } else { cause.into() }
 }
 
-/// The start of some faulty input, quoted and escaped for a message.
-fn quoted(text: &str) -> String {
-    let start = &text[..text.floor_char_boundary(40)];
-    format!("{start:?}{}", if start.len() < text.len() { "..." } else { "" })
-}
-
 /// A number of exactly `width` digits.
 fn digits<T: std::str::FromStr>(text: &str, width: usize) -> Option<T> {
     text.parse().ok().filter(|_| text.len() == width && text.bytes().all(|byte| byte.is_ascii_digit()))

@@ -9,7 +9,8 @@ use slotwise_core::model::error::{Error, Result};
 use slotwise_core::model::validate::require;
 
 use super::clock::{self, Hours};
-use super::{digits, quoted};
+use super::digits;
+use crate::Quoted;
 
 const FIELD: &str = "rrule";
 const WEEKDAYS: [&str; 7] = ["MO", "TU", "WE", "TH", "FR", "SA", "SU"];
@@ -55,7 +56,7 @@ impl Rule {
         let (mut rule, mut named) = (Rule::default(), BTreeSet::new());
         for part in text.strip_prefix("RRULE:").unwrap_or(&text).split(';').filter(|part| !part.trim().is_empty()) {
             let (name, value) = part.split_once('=').unwrap_or((part, ""));
-            let faulty = |problem| Error::invalid(FIELD, format!("{}: {problem}", quoted(part)));
+            let faulty = |problem| Error::invalid(FIELD, format!("{}: {problem}", Quoted(part)));
             rule.set(name.trim(), value.trim()).map_err(faulty)?;
             require(named.insert(name.trim()), FIELD, format_args!("has {} twice", name.trim()))?;
         }
