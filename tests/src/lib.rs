@@ -9,9 +9,11 @@ pub mod history;
 mod postgres;
 mod requests;
 mod server;
+mod usage;
 
 pub use binary::binary;
 pub use certificates::Certificates;
 pub use postgres::Postgres;
 pub use requests::*;
 pub use server::{Server, failed_start, free_port, http_get};
+pub use usage::{eventually, folder_bytes, numbered_booking, numbered_bookings, pruning};

@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use slotwise_client::v1::ListNamespacesRequest;
 use slotwise_tests::{Server, releasing};
 
@@ -14,7 +14,7 @@ use crate::work::Work;
 
 const RESERVATIONS: usize = 1_000_000;
 /// Long enough for a snapshot that is under way to finish, and for freed memory to go back to the system.
-const REST: Duration = Duration::from_secs(3);
+pub const REST: Duration = Duration::from_secs(3);
 const LONGEST_WAIT_FOR_SNAPSHOT: Duration = Duration::from_secs(120);
 
 /// Books until the namespace, which must be empty, holds exactly `count` reservations.
@@ -28,11 +28,9 @@ pub async fn fill(slotwise: &Slotwise, work: &mut Work, count: usize) -> Result<
 }
 
 /// Of the whole process.
-async fn resident_bytes(server: &Server) -> Result<usize> {
+async fn resident_bytes(server: &Server) -> usize {
     tokio::time::sleep(REST).await;
-    let status = std::fs::read_to_string(format!("/proc/{}/status", server.pid().as_raw_nonzero()))?;
-    let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB"));
-    Ok(kibibytes.context("no resident size")?.parse::<usize>()? * 1024)
+    server.resident_bytes()
 }
 
 async fn restart(server: &mut Server) -> Result<Duration> {
@@ -47,13 +45,13 @@ async fn restart(server: &mut Server) -> Result<Duration> {
 
 pub async fn measure() -> Result<()> {
     let (mut server, mut work) = (Server::start(&[]), Work::on(1000));
-    let empty = resident_bytes(&server).await?;
-    let each = async |server: &Server| anyhow::Ok((resident_bytes(server).await? - empty) / RESERVATIONS);
+    let empty = resident_bytes(&server).await;
+    let each = async |server: &Server| (resident_bytes(server).await - empty) / RESERVATIONS;
     let slotwise = Slotwise::prepare(&server, "", 1000).await?;
     fill(&slotwise, &mut work, RESERVATIONS).await?;
     println!("\n| 1,000,000 reservations on 1,000 resources | |\n|---|--:|");
     println!("| Resident megabytes of the empty server, not counted below | {} |", empty / 1_000_000);
-    println!("| Resident bytes each, after booking them | {} |", each(&server).await?);
+    println!("| Resident bytes each, after booking them | {} |", each(&server).await);
 
     // Each caller books and releases, so that the log grows while the count stays.
     let (work, slowest) = (RefCell::new(work), Cell::new(Duration::ZERO));
@@ -79,10 +77,10 @@ pub async fn measure() -> Result<()> {
         cycles.push(started.elapsed());
     }
     println!("| Slowest call of 64 callers, over two snapshots | {:.0?} |", slowest.get());
-    println!("| Resident bytes each, after that | {} |", each(&server).await?);
+    println!("| Resident bytes each, after that | {} |", each(&server).await);
     // The next snapshot is then just beginning, so the log is at its longest.
     churn_for(cycles[1].mul_f32(0.8)).await?;
     println!("| Restart after `kill -9`, late between two snapshots | {:.2?} |", restart(&mut server).await?);
-    println!("| Resident bytes each, after the restart | {} |", each(&server).await?);
+    println!("| Resident bytes each, after the restart | {} |", each(&server).await);
     Ok(())
 }

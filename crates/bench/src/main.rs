@@ -4,9 +4,11 @@ mod booking;
 mod cluster;
 mod footprint;
 mod gap;
+mod memory;
 mod systems;
 mod trial;
 mod unary;
+mod waits;
 mod work;
 
 use std::time::Duration;
@@ -47,6 +49,10 @@ enum Part {
     Gap,
     /// Memory, snapshots and restart at a million reservations
     Footprint,
+    /// The memory that the server counts, beside what is resident
+    Memory,
+    /// How long a large Prune, Batch or Plan holds up other callers
+    Waits,
     /// The PostgreSQL store, forwarding and failover
     Cluster,
 }
@@ -69,6 +75,8 @@ async fn main() -> Result<()> {
             Part::Unary => unary::compare(&options).await?,
             Part::Gap => gap::compare(&options).await?,
             Part::Footprint => footprint::measure().await?,
+            Part::Memory => memory::measure().await?,
+            Part::Waits => waits::measure().await?,
             Part::Cluster => cluster::measure(&options).await?,
         }
     }

@@ -117,6 +117,9 @@ struct LimitFlags {
     /// Namespaces on this node
     #[arg(long, env = "SLOTWISE_MAX_NAMESPACES", value_name = "N", default_value_t = Limits::default().namespaces, value_parser = count())]
     max_namespaces: usize,
+    /// The memory for data, watch history and large searches [default: half of the container's or machine's]
+    #[arg(long, env = "SLOTWISE_MAX_MEMORY_BYTES", value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
+    max_memory_bytes: Option<usize>,
     /// Writes that wait for the store, each counted as at least 1 KiB
     #[arg(long, env = "SLOTWISE_MAX_QUEUE_BYTES", value_name = "N", default_value_t = Limits::default().queue_bytes, value_parser = count())]
     max_queue_bytes: usize,
@@ -235,6 +238,7 @@ impl LimitFlags {
         limits.searches = self.max_searches;
         limits.streams = self.max_streams;
         limits.namespaces = self.max_namespaces;
+        limits.memory_bytes = self.max_memory_bytes;
         limits.queue_bytes = self.max_queue_bytes;
         limits.history = self.history;
         limits.log_bytes = self.snapshot_after_bytes;

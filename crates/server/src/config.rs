@@ -64,6 +64,8 @@ pub struct Limits {
     /// Streaming calls that are open at once.
     pub streams: usize,
     pub namespaces: usize,
+    /// Data, history and large searches together. Absent: half of what the system lets the process have.
+    pub memory_bytes: Option<usize>,
     /// Requests that wait for the store, each counted as at least 1 KiB.
     pub queue_bytes: usize,
     /// Events of each namespace that are kept for Watch.
@@ -107,6 +109,7 @@ impl Default for Limits {
             searches: 16,
             streams: 1024,
             namespaces: 10_000,
+            memory_bytes: None,
             queue_bytes: 64 << 20,
             history: 100_000,
             log_bytes: 32 << 20,

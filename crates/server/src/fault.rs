@@ -115,7 +115,7 @@ fn code_of(reason: ErrorReason) -> Code {
         DoesNotFit | ResourceInUse | LaneRule => Code::FailedPrecondition,
         VersionMismatch | Contended => Code::Aborted,
         HistoryGone => Code::OutOfRange,
-        Overloaded => Code::ResourceExhausted,
+        Overloaded | MemoryFull => Code::ResourceExhausted,
         ShuttingDown | StoreFailed | Failover => Code::Unavailable,
         OutOfTime => Code::DeadlineExceeded,
         BadToken => Code::Unauthenticated,

@@ -4,6 +4,7 @@
 #![doc(hidden)]
 
 mod access;
+mod available_memory;
 mod caller;
 mod cluster;
 mod config;

@@ -57,6 +57,11 @@ impl Reader {
         Ok(())
     }
 
+    /// The memory that what has been read so far will take as a ledger.
+    pub fn footprint(&self) -> usize {
+        self.unread.len() + self.snapshot.as_ref().map_or(0, SnapshotReader::footprint)
+    }
+
     pub fn finish(self) -> Result<Ledger> {
         let snapshot = self.snapshot.ok_or_else(not_a_backup)?;
         if !self.unread.is_empty() {

@@ -81,6 +81,16 @@ pub trait Store: Send + Sync {
     /// be more. Small steps keep appends from waiting.
     fn sweep(&self, lease: &Lease) -> Result<bool>;
 
+    /// Gives a little of the space that sweeps have freed back to the system, and says whether there may be more.
+    fn shrink(&self) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Brings what an earlier version stored up to date. It comes after loading and `flush`, and before any write.
+    fn upgrade(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Makes sure that all that can be read is durable, even what a crashed process wrote and never synced. It comes
     /// after loading, and after the last write.
     fn flush(&self) -> Result<()> {

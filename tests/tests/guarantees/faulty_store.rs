@@ -14,6 +14,8 @@ pub struct FaultyStore {
     disk: Arc<MemoryStore>,
     state: Mutex<State>,
     changed: Condvar,
+    /// An append of a megabyte or more waits for this lock.
+    pub large_appends: tokio::sync::Mutex<()>,
 }
 
 #[derive(Default)]
@@ -39,7 +41,7 @@ pub struct Fault {
 impl FaultyStore {
     pub fn new(disk: &Arc<MemoryStore>, fault: Fault) -> FaultyStore {
         let state = Mutex::new(State { fault: Some(fault), ..State::default() });
-        FaultyStore { disk: disk.clone(), state, changed: Condvar::new() }
+        FaultyStore { disk: disk.clone(), state, ..FaultyStore::default() }
     }
 
     /// Plants a bug: each append reaches the disk only with the next write.
@@ -112,6 +114,9 @@ impl Store for FaultyStore {
     }
 
     fn append(&self, records: &[(Lease, Record)]) -> Result<Vec<bool>> {
+        if records.iter().any(|(_, record)| record.bytes.len() >= 1 << 20) {
+            drop(self.large_appends.blocking_lock());
+        }
         self.write(|state| {
             let Some(unsynced) = &mut state.unsynced else { return self.disk.append(records) };
             unsynced.extend_from_slice(records);

@@ -16,7 +16,7 @@ use slotwise_tests::*;
 
 use crate::disk::copy_folder;
 
-const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/format-1");
+pub const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/format-1");
 const HOUR: i64 = 3600;
 const MILLENNIUM: i64 = 1000 * 365 * 24 * HOUR;
 

@@ -10,6 +10,7 @@ mod faulty_store;
 mod format_1;
 mod linearizability;
 mod simulation;
+mod space;
 mod syncing;
 
 /// How many rounds or seeds a test runs: `default`, unless the variable asks for a long version.

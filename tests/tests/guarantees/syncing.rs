@@ -103,3 +103,33 @@ async fn a_full_queue_sheds_writes_and_they_change_nothing() {
     reserve(20).await.unwrap();
     server.stop().await.unwrap();
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_large_change_holds_up_only_its_own_namespace_and_keeps_its_place_in_the_log() {
+    let store = Arc::new(FaultyStore::default());
+    let server = store.serve(|_| {}).await;
+    let client = Client::connect(&server.address().to_string()).await.unwrap();
+    put_all(&client, &["r"]).await;
+    let stall = store.large_appends.lock().await;
+    let writer = client.clone();
+    let large = tokio::spawn(async move { writer.batch(numbered_bookings(0..1000, 4000)).await });
+    // A read waits for the disk only once the batch has its revision.
+    while tokio::time::timeout(Duration::from_millis(500), get(&client, "none")).await.is_ok() {}
+    let writer = client.clone();
+    let later = tokio::spawn(async move { writer.release(releasing("00000000")).await });
+
+    let other = client.with_namespace("other");
+    let small_writes = async {
+        put_all(&other, &["r"]).await;
+        for index in 0..20 {
+            other.reserve(numbered_booking(index, 0)).await.unwrap();
+        }
+    };
+    tokio::time::timeout(history::PATIENCE, small_writes).await.expect("another namespace was held up");
+    assert!(!large.is_finished() && !later.is_finished());
+    drop(stall);
+    assert_eq!((large.await.unwrap().unwrap().revision, later.await.unwrap().unwrap().revision), (2, 3));
+    server.stop().await.unwrap();
+    let stored = slotwise_store::load(&*store, "default", &mut drop).unwrap().ledger;
+    assert_eq!((stored.revision.0, stored.reservations.len()), (3, 999));
+}

@@ -8,6 +8,7 @@ mod resource_index;
 pub mod schedule;
 #[cfg(test)]
 mod tests;
+mod turnover;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -16,6 +17,7 @@ pub use change::{Change, Decision, Ending, Event, Events, Schedules, Update};
 pub use draft::Draft;
 pub use reservation_index::ReservationIndex;
 pub use resource_index::ResourceIndex;
+pub use turnover::Turnover;
 
 use crate::base::time::Time;
 use crate::ledger::schedule::Schedule;
@@ -72,18 +74,19 @@ impl Ledger {
         Ok(ledger)
     }
 
-    /// The same records, all with the ledger's own revision as their version. It shares no tree with the original.
-    pub fn restamped(&self) -> Result<Ledger> {
+    /// The same records, all with the ledger's own revision as their version. Only those that another ledger shares
+    /// are copied.
+    pub fn restamped(self) -> Result<Ledger> {
         let version = self.revision;
-        let resources = self.schedules.values().map(|schedule| {
+        let resources = Vec::from_iter(self.schedules.values().map(|schedule| {
             (Arc::new(Resource { version, ..Resource::clone(schedule.resource()) }), schedule.latest_arrival())
-        });
-        let reservations = self.reservations.iter().map(|old| {
-            let mut new = old.revised();
-            new.version = version;
-            Arc::new(new)
-        });
-        Ledger::assemble(version, resources.collect(), reservations.collect())
+        }));
+        let mut reservations = Vec::from_iter(self.reservations.iter().cloned());
+        drop(self);
+        for reservation in &mut reservations {
+            Arc::make_mut(reservation).version = version;
+        }
+        Ledger::assemble(version, resources, reservations)
     }
 
     /// Makes the events the next revision, unless there are none.

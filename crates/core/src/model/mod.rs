@@ -2,6 +2,7 @@
 
 pub mod error;
 pub mod fingerprint;
+mod footprint;
 mod names;
 pub mod refusal;
 mod reservation;

@@ -7,7 +7,7 @@ mod resources;
 use std::sync::Arc;
 
 pub use capacity::{check_claims_fit, check_not_overbooked, still_applies};
-pub use reservations::{Reschedule, Reserve, expire, expiry, prune, replay};
+pub use reservations::{Reschedule, Reserve, expire, expiry, has_ended, prune, prune_resources, replay};
 
 use crate::base::time::Time;
 use crate::ledger::{Decision, Draft, Events, View};

@@ -1,13 +1,14 @@
 //! The life of a reservation.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{Answer, check_claims_fit, check_version};
 use crate::base::time::{Interval, Span, Time};
-use crate::ledger::{Decision, Draft, Ending, Event, Events, ReservationIndex, Update, View};
+use crate::ledger::{Decision, Draft, Ending, Event, Events, Update, View};
 use crate::model::error::{Error, Result};
 use crate::model::fingerprint::Fingerprint;
-use crate::model::{Claim, Claims, Labels, Reservation, ReservationId, Revision, Slot};
+use crate::model::{Claim, Claims, Labels, Reservation, ReservationId, ResourceName, Revision, Slot};
 
 #[derive(Clone, Debug)]
 pub struct Reserve {
@@ -128,10 +129,28 @@ pub fn expire(view: &dyn View, ids: &[ReservationId], now: Time) -> Events {
     overdue.map(|reservation| Event::Ended { how: Ending::Expired, reservation }).collect()
 }
 
-/// Forgets the reservations whose claims have all ended by `before`.
-pub fn prune(reservations: &ReservationIndex, before: Time) -> Events {
-    let past = reservations.iter().filter(|reservation| reservation.extent().end <= before);
-    past.map(|reservation| Event::Ended { how: Ending::Pruned, reservation: reservation.clone() }).collect()
+/// Whether all of a reservation's claims have ended by `before`.
+pub fn has_ended(reservation: &Reservation, before: Time) -> bool {
+    reservation.extent().end <= before
+}
+
+/// Forgets those of the given reservations that have ended by `before`.
+pub fn prune(view: &dyn View, ids: &[ReservationId], before: Time) -> Events {
+    let past = ids.iter().filter_map(|id| view.reservation(id)).filter(|reservation| has_ended(reservation, before));
+    past.map(|reservation| Event::Ended { how: Ending::Pruned, reservation }).collect()
+}
+
+/// Forgets, in order of id, the reservations on these resources that have ended by `before`, except any that also
+/// claims a resource which the view does not show.
+pub fn prune_resources<'a>(view: &dyn View, names: impl Iterator<Item = &'a ResourceName>, before: Time) -> Events {
+    let mut past = BTreeMap::new();
+    for schedule in names.filter_map(|name| view.schedule(name)) {
+        let begun = schedule.holders().iter().take_while(|holder| holder.interval.start < before);
+        let ended = begun.map(|holder| &holder.reservation).filter(|reservation| has_ended(reservation, before));
+        past.extend(ended.map(|reservation| (&reservation.id, reservation)));
+    }
+    past.retain(|_, reservation| reservation.claims.iter().all(|claim| view.schedule(&claim.resource).is_some()));
+    past.into_values().map(|past| Event::Ended { how: Ending::Pruned, reservation: past.clone() }).collect()
 }
 
 fn expired_at(reservation: &Reservation, now: Time) -> Option<Time> {

@@ -4,17 +4,19 @@ use std::sync::{Arc, Weak};
 use std::time::{Duration, SystemTime};
 
 use slotwise_core::base::time::Time;
-use slotwise_core::ledger::Decision;
+use slotwise_core::ledger::{Decision, View};
 use slotwise_core::rules;
 
 use super::feed::Feed;
 use super::journal::{Journal, Ticket};
-use super::{Namespace, Scope};
+use super::{Namespace, Scope, in_place};
 use crate::fault::Result;
 
 /// Timers do not follow a wall clock that is set, so a long wait is cut into pieces.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 const HOLDS_PER_REVISION: usize = 1000;
+/// Ending so few takes under a millisecond.
+const FEW_HOLDS: usize = 100;
 
 pub fn now() -> Time {
     let since_epoch = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
@@ -36,11 +38,11 @@ pub async fn expire_due(namespace: &Namespace, journal: Option<&Arc<Journal>>) -
         if due.is_empty() {
             return Ok(next);
         }
-        let seen = namespace.transact(
-            &Scope { ids: due.iter().collect(), ..Scope::default() },
-            Some(&Ticket::free(journal)),
-            |view| Ok(Decision { events: rules::expire(view, &due, now), answer: () }),
-        );
+        let seen = in_place(due.len() > FEW_HOLDS, || {
+            let scope = Scope { ids: due.iter().collect(), ..Scope::default() };
+            let decide = |view: &dyn View| Ok(Decision { events: rules::expire(view, &due, now), answer: () });
+            namespace.transact(&scope, Some(&Ticket::free(journal)), decide)
+        });
         namespace.settle(seen).await?;
     }
 }

@@ -1,23 +1,29 @@
 //! The durable side of a namespace: how far the store has got, and the recent changes for watchers.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
-use parking_lot::Mutex;
 use slotwise_core::ledger::Change;
 use slotwise_core::model::Revision;
-use slotwise_store::Lease;
+use slotwise_store::{Lease, Loaded};
 use tokio::sync::{Notify, watch};
 use tokio_util::sync::CancellationToken;
 
-use super::history::History;
+use super::history::{Entry, Histories, SharedHistory};
+use super::memory::{Account, Memory};
 use crate::config::Limits;
 use crate::fault::{Fault, Result};
 
+/// A namespace has shrunk once it is below its peak by this many bytes, and by a quarter.
+const LEAST_SHRINKAGE_BYTES: usize = 4 << 20;
+
 pub struct Feed {
     pub lease: Lease,
+    pub account: Account,
     durable: watch::Sender<Revision>,
-    history: Mutex<History>,
+    history: SharedHistory,
+    all_histories: Arc<Histories>,
+    watchers: Presence,
     /// Once set, no new call is taken.
     sealed: OnceLock<Fault>,
     /// Once cancelled, nothing more becomes durable.
@@ -25,21 +31,43 @@ pub struct Feed {
     log_bytes: AtomicU64,
     snapshot_bytes: AtomicU64,
     min_log_bytes: u64,
+    /// Set when the store may hold space that this namespace no longer needs.
+    has_leftovers: AtomicBool,
     pub snapshot_due: Notify,
     pub holds_changed: Notify,
 }
 
+/// Each watcher holds a clone.
+#[derive(Clone, Default)]
+pub struct Presence(Arc<()>);
+
+/// While it lives, a namespace's history is bounded by memory alone, and not by its number of events.
+pub struct Reprieve(SharedHistory);
+
+impl Drop for Reprieve {
+    fn drop(&mut self) {
+        let mut history = self.0.lock();
+        history.reprieves -= 1;
+        let _forgotten = history.trim(0);
+        drop(history);
+    }
+}
+
 impl Feed {
-    pub fn new(lease: Lease, limits: &Limits) -> Feed {
+    pub fn new(lease: Lease, limits: &Limits, memory: &Arc<Memory>) -> Feed {
         Feed {
             lease,
+            account: Account::new(memory.clone()),
             durable: watch::Sender::default(),
-            history: Mutex::new(History::new(limits.history)),
+            history: memory.histories.open(limits.history),
+            all_histories: memory.histories.clone(),
+            watchers: Presence::default(),
             sealed: OnceLock::new(),
             ended: CancellationToken::new(),
             log_bytes: AtomicU64::new(0),
             snapshot_bytes: AtomicU64::new(0),
             min_log_bytes: limits.log_bytes,
+            has_leftovers: AtomicBool::new(false),
             snapshot_due: Notify::new(),
             holds_changed: Notify::new(),
         }
@@ -51,18 +79,23 @@ impl Feed {
 
     /// Announces changes that are durable.
     pub fn publish(&self, changes: impl IntoIterator<Item = Arc<Change>>) {
+        let entries: Vec<_> = changes.into_iter().map(Entry::new).collect();
+        let count = entries.len() as u64;
         let mut history = self.history.lock();
-        let fresh = history.extend(changes);
-        self.durable.send_replace(history.latest());
+        let fresh_events = history.extend(entries);
+        let latest = history.latest();
+        self.durable.send_replace(latest);
         // Freeing old changes misses the cache, so callers are woken first.
-        history.trim(fresh);
+        let _forgotten = history.trim(fresh_events);
+        drop(history);
+        self.all_histories.make_room(&self.history, Revision(latest.0 - count));
     }
 
     /// Announces that the namespace is durably at `revision`. If no change led there, watchers cannot follow.
     pub fn jump_to(&self, revision: Revision) {
         let mut history = self.history.lock();
         if history.latest() != revision {
-            history.restart_at(revision);
+            drop(history.restart_at(revision));
         }
         self.durable.send_replace(revision);
     }
@@ -82,6 +115,27 @@ impl Feed {
     /// The change after `revision`, if it is durable yet.
     pub fn change_after(&self, revision: Revision) -> Result<Option<Arc<Change>>> {
         self.history.lock().change_after(revision)
+    }
+
+    /// To be held for as long as a watcher follows this namespace.
+    pub fn note_watcher(&self) -> Presence {
+        self.watchers.clone()
+    }
+
+    pub fn is_watched(&self) -> bool {
+        Arc::strong_count(&self.watchers.0) > 1
+    }
+
+    pub fn lift_history_limit(&self) -> Reprieve {
+        self.history.lock().reprieves += 1;
+        Reprieve(self.history.clone())
+    }
+
+    /// Forgets the changes up to `last` if some of those after `start` are gone already.
+    pub fn forget_if_incomplete(&self, start: Revision, last: Revision) {
+        let mut history = self.history.lock();
+        let _forgotten = (history.floor() > start).then(|| history.forget_through(last));
+        drop(history);
     }
 
     pub fn check_open(&self) -> Result<()> {
@@ -104,8 +158,42 @@ impl Feed {
     }
 
     /// Waiting for a share of the last snapshot's size bounds both the work of snapshots and the time of a replay.
-    pub fn wants_snapshot(&self) -> bool {
+    pub fn has_long_log(&self) -> bool {
         self.log_bytes() > self.min_log_bytes.max(self.snapshot_bytes.load(Relaxed) / 2)
+    }
+
+    /// Whether the store holds much that is gone, which a restart would have to load before it could drop it again.
+    pub fn has_shrunk(&self) -> bool {
+        let peak = self.account.peak();
+        peak.saturating_sub(self.account.bytes()) >= LEAST_SHRINKAGE_BYTES.max(peak / 4)
+    }
+
+    pub fn wants_snapshot(&self) -> bool {
+        self.has_long_log() || self.has_shrunk()
+    }
+
+    pub fn note_loaded(&self, loaded: &Loaded) {
+        self.account.note_loaded(loaded.footprint, loaded.peak_footprint);
+        if self.has_shrunk() {
+            // The history would keep what is gone in memory. Had the snapshot that is due been written, there would be none.
+            drop(self.history.lock().restart_at(loaded.ledger.revision));
+        }
+        self.note_snapshot(loaded.snapshot_bytes, 0);
+        self.note_logged(loaded.log_bytes);
+        // The last server may have stopped before it had deleted what its snapshot replaced.
+        if loaded.snapshot_bytes > 0 {
+            self.note_leftovers();
+        }
+    }
+
+    pub fn note_leftovers(&self) {
+        self.has_leftovers.store(true, Relaxed);
+        self.snapshot_due.notify_one();
+    }
+
+    /// Whether [`Feed::note_leftovers`] was called since this last was.
+    pub fn take_leftovers(&self) -> bool {
+        self.has_leftovers.swap(false, Relaxed)
     }
 
     pub fn note_logged(&self, bytes: u64) {

@@ -1,9 +1,14 @@
 //! Group commit: one thread writes whatever has queued up, in one transaction.
+//!
+//! A namespace with a large change is passed to a second thread, so that the others do not wait while that change is
+//! encoded. Its later changes follow it there, which keeps them in order.
 
+use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use slotwise_core::ledger::Change;
 use slotwise_store::{Record, Store};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -18,11 +23,15 @@ const PERMIT_BYTES: usize = 1 << 10;
 const PATIENCE: Duration = Duration::from_secs(1);
 /// What a store spends on a record besides its bytes.
 const RECORD_OVERHEAD_BYTES: u64 = 64;
+/// Encoding changes of more weight than this takes over a few milliseconds.
+const LARGE_WEIGHT: usize = 2 << 20;
 
 pub struct Journal {
     pub store: Arc<dyn Store>,
     queue: Mutex<Queue>,
     wake: Condvar,
+    backlogs: Mutex<Backlogs>,
+    wake_for_backlog: Condvar,
     room: Arc<Semaphore>,
     permits: u32,
     /// A shared store can come back, and its namespaces are then loaded again. An embedded one fails for good.
@@ -39,6 +48,19 @@ struct Queue {
     is_closed: bool,
 }
 
+/// The namespaces that the second thread commits, in turn. The first stays here while its changes are written.
+#[derive(Default)]
+struct Backlogs {
+    namespaces: VecDeque<Backlog>,
+    is_closed: bool,
+}
+
+struct Backlog {
+    feed: Arc<Feed>,
+    entries: Vec<Entry>,
+}
+
+#[derive(Clone)]
 struct Entry {
     feed: Arc<Feed>,
     change: Arc<Change>,
@@ -84,6 +106,8 @@ impl Journal {
             store,
             queue: Mutex::default(),
             wake: Condvar::new(),
+            backlogs: Mutex::default(),
+            wake_for_backlog: Condvar::new(),
             room: Arc::new(Semaphore::new(permits as usize)),
             permits,
             recovers,
@@ -131,38 +155,75 @@ impl Journal {
         fault
     }
 
-    /// Makes [`Journal::run`] return once it has written what is queued.
+    /// Makes the writers end once they have written what is queued.
     pub fn close(&self) {
         self.room.close();
         self.queue.lock().is_closed = true;
         self.wake.notify_one();
     }
 
-    /// The writer's loop.
-    pub fn run(&self) {
+    pub fn start_writers(self: &Arc<Self>) -> std::io::Result<Vec<JoinHandle<()>>> {
+        let start = |name: &str, write: fn(&Journal)| {
+            let journal = self.clone();
+            thread::Builder::new().name(name.into()).spawn(move || write(&journal))
+        };
+        let first = start("journal", Journal::write_queue)?;
+        let second = start("journal-large", Journal::write_backlogs).inspect_err(|_| self.close())?;
+        Ok(vec![first, second])
+    }
+
+    fn write_queue(&self) {
         let mut entries = Vec::new();
         loop {
             let mut queue = self.queue.lock();
             self.wake.wait_while(&mut queue, |queue| queue.entries.is_empty() && !queue.is_closed);
             if queue.entries.is_empty() {
-                return;
+                break;
             }
             std::mem::swap(&mut entries, &mut queue.entries);
             drop(queue);
-            self.commit(&mut entries);
+            // A stable sort, so that each namespace's changes stay in order.
+            entries.sort_by_key(|entry| Arc::as_ptr(&entry.feed));
+            let groups = entries.chunk_by(|a, b| Arc::ptr_eq(&a.feed, &b.feed));
+            self.commit(groups.filter(|group| !self.pass_on(group)).collect());
             entries.clear();
+        }
+        self.backlogs.lock().is_closed = true;
+        self.wake_for_backlog.notify_one();
+    }
+
+    /// Gives one namespace's changes to the second thread if they belong there, and says whether they did.
+    fn pass_on(&self, group: &[Entry]) -> bool {
+        let (feed, is_large) = (&group[0].feed, is_large(group));
+        let mut backlogs = self.backlogs.lock();
+        match backlogs.namespaces.iter_mut().find(|backlog| Arc::ptr_eq(&backlog.feed, feed)) {
+            Some(backlog) => backlog.entries.extend_from_slice(group),
+            None if is_large => backlogs.namespaces.push_back(Backlog { feed: feed.clone(), entries: group.to_vec() }),
+            None => return false,
+        }
+        self.wake_for_backlog.notify_one();
+        true
+    }
+
+    fn write_backlogs(&self) {
+        let mut backlogs = self.backlogs.lock();
+        loop {
+            self.wake_for_backlog.wait_while(&mut backlogs, |own| own.namespaces.is_empty() && !own.is_closed);
+            let Some(first) = backlogs.namespaces.front_mut() else { return };
+            let entries = std::mem::take(&mut first.entries);
+            MutexGuard::unlocked(&mut backlogs, move || self.commit(vec![&entries]));
+            let unfinished = backlogs.namespaces.pop_front().filter(|backlog| !backlog.entries.is_empty());
+            backlogs.namespaces.extend(unfinished);
         }
     }
 
-    fn commit(&self, entries: &mut [Entry]) {
-        // A stable sort, so that each namespace's changes stay in order.
-        entries.sort_by_key(|entry| Arc::as_ptr(&entry.feed));
-        let groups = entries.chunk_by(|a, b| Arc::ptr_eq(&a.feed, &b.feed));
+    /// Writes one record for each group, which has changes of one namespace.
+    fn commit(&self, mut groups: Vec<&[Entry]>) {
         if let Some(failure) = self.failure() {
-            return groups.for_each(|group| group[0].feed.end(failure.clone()));
+            return groups.iter().for_each(|group| group[0].feed.end(failure.clone()));
         }
         // Writing on after a lost record would leave a gap in the log.
-        let groups: Vec<_> = groups.filter(|group| !group[0].feed.ended.is_cancelled()).collect();
+        groups.retain(|group| !group[0].feed.ended.is_cancelled());
         let encode = |group: &&[Entry]| {
             let lease = &group[0].feed.lease;
             (lease.clone(), Record::encode(&lease.namespace, group))
@@ -174,7 +235,8 @@ impl Journal {
         let started = Instant::now();
         let outcome = self.store.append(&records);
         metrics::histogram!("slotwise_sync_seconds").record(started.elapsed());
-        metrics::histogram!("slotwise_commit_batch_changes").record(entries.len() as f64);
+        let changes: usize = groups.iter().map(|group| group.len()).sum();
+        metrics::histogram!("slotwise_commit_batch_changes").record(changes as f64);
         for (index, (group, (_, record))) in groups.iter().zip(&records).enumerate() {
             let feed = &group[0].feed;
             match outcome.as_ref().map(|written| written[index]) {
@@ -187,6 +249,14 @@ impl Journal {
             }
         }
     }
+}
+
+fn is_large(group: &[Entry]) -> bool {
+    let mut weight = 0;
+    group.iter().flat_map(|entry| &entry.change.events).any(|event| {
+        weight += event.weight();
+        weight > LARGE_WEIGHT
+    })
 }
 
 impl AsRef<Change> for Entry {

@@ -2,11 +2,14 @@
 
 mod expiry;
 mod feed;
+mod freeing;
 mod history;
 mod journal;
 mod locking;
+mod memory;
 mod namespace;
 mod node_lease;
+mod prune;
 mod search;
 mod snapshots;
 
@@ -16,20 +19,24 @@ use std::time::{Duration, Instant};
 
 use dashmap::DashMap;
 pub use expiry::now;
-pub use feed::Feed;
+pub use feed::{Feed, Presence};
 use journal::Journal;
 pub use journal::Ticket;
 pub use locking::Scope;
+pub use memory::{Memory, WorkingMemory};
 pub use namespace::{Done, Namespace, Seen};
 pub use node_lease::{Deadline, NodeLease};
 use parking_lot::Mutex;
+pub use prune::Pruned;
 pub use search::{Drift, Found, Stop};
+use slotwise_core::base::time::Time;
 use slotwise_core::ledger::{Ledger, ResourceIndex};
 use slotwise_core::model::Revision;
-use slotwise_store::{Lease, Loaded, Store};
+use slotwise_store::{Lease, Store};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 
+use crate::available_memory;
 use crate::config::Limits;
 use crate::fault::{Fault, Result};
 
@@ -38,9 +45,10 @@ const SEARCH_PATIENCE: Duration = Duration::from_secs(1);
 
 pub struct Engine {
     pub limits: Limits,
+    pub memory: Arc<Memory>,
     namespaces: DashMap<Arc<str>, Arc<Namespace>>,
     journal: Option<Arc<Journal>>,
-    writer: Mutex<Option<JoinHandle<()>>>,
+    writers: Mutex<Vec<JoinHandle<()>>>,
     searches: Arc<Semaphore>,
     streams: Arc<Semaphore>,
     /// Cancelled when the server begins to stop: no new calls, and endless streams end.
@@ -68,12 +76,13 @@ impl Engine {
     /// `is_shared` says whether other nodes use the store too.
     pub fn start(store: Option<Arc<dyn Store>>, is_shared: bool, limits: Limits) -> std::io::Result<Engine> {
         let journal = store.map(|store| Arc::new(Journal::new(store, is_shared, limits.queue_bytes)));
-        let spawn =
-            |journal: Arc<Journal>| std::thread::Builder::new().name("journal".into()).spawn(move || journal.run());
+        let memory_bytes = limits.memory_bytes.unwrap_or_else(available_memory::default_limit);
+        tracing::info!(bytes = memory_bytes, "limiting memory");
         let slots = |count: usize| Arc::new(Semaphore::new(count.min(Semaphore::MAX_PERMITS)));
         Ok(Engine {
             namespaces: DashMap::new(),
-            writer: Mutex::new(journal.clone().map(spawn).transpose()?),
+            memory: Arc::new(Memory::new(memory_bytes)),
+            writers: Mutex::new(journal.as_ref().map(Journal::start_writers).transpose()?.unwrap_or_default()),
             journal,
             searches: slots(limits.searches),
             streams: slots(limits.streams),
@@ -89,6 +98,7 @@ impl Engine {
         let read = |name: &String| self.read(&**store, store.acquire(name)?.ok_or(slotwise_store::Error::InUse)?);
         let loaded = store.namespaces()?.iter().map(read).collect::<Result<Vec<_>>>()?;
         store.flush()?;
+        store.upgrade()?;
         loaded.into_iter().try_for_each(|(feed, ledger)| self.serve(feed, ledger, None).map(drop))
     }
 
@@ -100,11 +110,13 @@ impl Engine {
 
     fn read(&self, store: &dyn Store, lease: Lease) -> Result<(Arc<Feed>, Ledger)> {
         let (name, started) = (lease.namespace.clone(), Instant::now());
-        let feed = Arc::new(Feed::new(lease, &self.limits));
-        let Loaded { ledger, snapshot_bytes, log_bytes } =
-            slotwise_store::load(store, &name, &mut |change| feed.publish([Arc::new(change)]))?;
-        feed.note_snapshot(snapshot_bytes, 0);
-        feed.note_logged(log_bytes);
+        let feed = Arc::new(Feed::new(lease, &self.limits, &self.memory));
+        let loaded = slotwise_store::load(store, &name, &mut |change| feed.publish([Arc::new(change)]))?;
+        feed.note_loaded(&loaded);
+        let ledger = loaded.ledger;
+        if self.memory.is_overdrawn() {
+            tracing::warn!(namespace = &*name, "the data exceeds --max-memory-bytes; writes that add to it will fail");
+        }
         if ledger.revision > Revision(0) {
             let (revision, reservations) = (ledger.revision.0, ledger.reservations.len());
             tracing::info!(namespace = &*name, revision, reservations, elapsed = ?started.elapsed(), "loaded a namespace");
@@ -146,7 +158,7 @@ impl Engine {
         self.check_room_for_namespace(drop)?;
         let create = || {
             let lease = self.journal.as_ref().map(|journal| journal.store.acquire(name)).transpose()?.flatten();
-            let feed = Arc::new(Feed::new(lease.unwrap_or_else(|| Lease::sole(name)), &self.limits));
+            let feed = Arc::new(Feed::new(lease.unwrap_or_else(|| Lease::sole(name)), &self.limits, &self.memory));
             Ok(self.launch(feed, Ledger::default(), None))
         };
         self.namespaces.entry(name.into()).or_try_insert_with(create).map(|namespace| namespace.clone())
@@ -263,15 +275,22 @@ impl Engine {
         if self.stopped.is_cancelled() { Err(Fault::shutting_down()) } else { result }
     }
 
+    /// Forgets all that has ended by `before`. It counts as a search, but runs to its end even if the caller leaves.
+    pub async fn prune(&self, namespace: &Arc<Namespace>, before: Time) -> Result<Pruned> {
+        let (namespace, journal) = (namespace.clone(), self.journal.clone());
+        self.search(None, move |_| prune::prune(&namespace, journal.as_ref(), before)).await
+    }
+
     /// See [`snapshots::replace`].
     pub async fn replace(
         &self,
         namespace: &Arc<Namespace>,
         ledger: Ledger,
+        reserved: Option<WorkingMemory>,
         allowed: impl FnOnce(&ResourceIndex) -> Result<()> + Send + 'static,
     ) -> Result<Revision> {
         let (target, journal) = (namespace.clone(), self.journal.clone());
-        let result = blocking(move || snapshots::replace(&target, journal.as_deref(), ledger, allowed)).await;
+        let result = blocking(move || snapshots::replace(&target, journal.as_deref(), ledger, reserved, allowed)).await;
         Ok(namespace.settle(Seen { revision: Revision(0), result }).await?.0)
     }
 
@@ -282,7 +301,9 @@ impl Engine {
         let namespaces = self.all();
         namespaces.iter().for_each(|namespace| self.retire(namespace, Fault::shutting_down()));
         self.journal.iter().for_each(|journal| journal.close());
-        self.writer.lock().take().map(JoinHandle::join);
+        for writer in std::mem::take(&mut *self.writers.lock()) {
+            writer.join().ok();
+        }
         namespaces.iter().for_each(|namespace| drop(namespace.snapshotting.lock()));
     }
 

@@ -5,11 +5,9 @@ use std::sync::Arc;
 
 use dashmap::DashMap;
 use parking_lot::{Mutex, RwLock};
-use slotwise_core::base::time::Time;
-use slotwise_core::ledger::{Change, Decision, Event, Events, Ledger, ReservationIndex, ResourceIndex, View};
+use slotwise_core::ledger::{Change, Decision, Event, Events, Ledger, ReservationIndex, ResourceIndex, Turnover, View};
 use slotwise_core::model::error::Result as CoreResult;
 use slotwise_core::model::{ResourceName, Revision};
-use slotwise_core::rules;
 use smallvec::SmallVec;
 
 use super::NodeLease;
@@ -134,16 +132,6 @@ impl Namespace {
         Ok(ledger)
     }
 
-    /// Forgets all that has ended by `before`.
-    pub fn prune(&self, before: Time, ticket: &Ticket) -> Seen<Done<()>> {
-        let mut gate = self.enter_alone();
-        let mut events = rules::prune(&lock(&self.head).reservations.clone(), before);
-        let names = BTreeSet::from_iter(events.iter().flat_map(Event::resources).cloned());
-        // Nothing can change while the gate is held alone, so this decides only once.
-        let decide = |_: &dyn View| Ok(Decision { events: std::mem::take(&mut events), answer: () });
-        self.transact_in(&mut gate, &Scope::of_resources(&names), Some(ticket), decide)
-    }
-
     pub(super) fn enter_alone(&self) -> Gate<'_> {
         Gate::enter(&self.gate, true)
     }
@@ -222,7 +210,9 @@ impl Namespace {
         if known.iter().any(|(_, record)| record.is_some()) && !lock(&self.head).still_has(&known, known_at) {
             return None;
         }
-        let decision = decide(&LockedView { locked: &locked, known: &known, resources: gate.resources() });
+        let view = LockedView { locked: &locked, known: &known, resources: gate.resources() };
+        let decision = decide(&view);
+        let turnover = decision.as_ref().map(|decision| Turnover::of(&decision.events, &view)).unwrap_or_default();
 
         let mut head = lock(&self.head);
         if !head.still_has(&known, known_at) {
@@ -239,6 +229,9 @@ impl Namespace {
                 });
             }
         };
+        if let Err(full) = self.feed.account.admit(turnover) {
+            return Some(Seen { revision, result: Err(full) });
+        }
         let change = head.advance(events);
         ticket.submit(&self.feed, change.clone());
         drop(head);

@@ -1,30 +1,85 @@
-//! Writes snapshots: now and then to cut the log short, and whenever a namespace is replaced whole.
+//! Writes snapshots: to cut the log short, to give space back, and whenever a namespace is replaced whole.
 
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
-use slotwise_core::ledger::{Ledger, ResourceIndex};
+use slotwise_core::ledger::{Ledger, ResourceIndex, Turnover};
 use slotwise_core::model::Revision;
 use tokio::runtime::Handle;
 
 use super::feed::Feed;
 use super::journal::Journal;
-use super::{Namespace, blocking};
+use super::{Namespace, WorkingMemory, blocking};
 use crate::fault::Result;
+
+/// A namespace that is still shrinking is looked at again after this pause, up to so many times.
+const SHRINKING_PAUSE: Duration = Duration::from_millis(250);
+const MOST_SHRINKING_PAUSES: usize = 40;
 
 /// Runs until the namespace ends.
 pub async fn run(namespace: Weak<Namespace>, feed: Arc<Feed>, journal: Arc<Journal>) {
-    while feed.ended.run_until_cancelled(feed.snapshot_due.notified()).await.is_some() {
-        let _turn = journal.snapshot_turn.lock().await;
-        let (Some(namespace), journal) = (namespace.upgrade(), journal.clone()) else { return };
-        if feed.wants_snapshot() && blocking(move || compact(&namespace, &journal)).await.is_err() {
+    let keep_tidy = async {
+        loop {
+            feed.snapshot_due.notified().await;
+            let_shrinking_end(&feed).await;
+            let Some(namespace) = namespace.upgrade() else { return };
+            if tidy(namespace, &journal).await.is_err() {
+                return;
+            }
+        }
+    };
+    feed.ended.run_until_cancelled(keep_tidy).await;
+}
+
+/// A snapshot in the middle of a Prune would store records that are about to go, and keep them in memory meanwhile.
+async fn let_shrinking_end(feed: &Feed) {
+    let mut earlier = usize::MAX;
+    for _ in 0..MOST_SHRINKING_PAUSES {
+        if !feed.has_shrunk() || feed.account.bytes() >= earlier {
             return;
+        }
+        earlier = feed.account.bytes();
+        tokio::time::sleep(SHRINKING_PAUSE).await;
+    }
+}
+
+async fn tidy(namespace: Arc<Namespace>, journal: &Arc<Journal>) -> Result<()> {
+    let run = |step: fn(&Namespace, &Journal) -> Result<()>| {
+        let (namespace, journal) = (namespace.clone(), journal.clone());
+        blocking(move || {
+            let _alone = namespace.snapshotting.lock();
+            namespace.feed.check_open()?;
+            step(&namespace, &journal)
+        })
+    };
+    let turn = journal.snapshot_turn.lock().await;
+    if namespace.feed.wants_snapshot() {
+        run(compact).await?;
+    }
+    drop(turn);
+    if namespace.feed.take_leftovers() {
+        run(|namespace, journal| sweep(&namespace.feed, journal)).await?;
+        give_space_back(&namespace.feed, journal).await?;
+    }
+    Ok(())
+}
+
+/// What an ordinary snapshot frees is soon needed again, so this follows only a namespace's shrinking or loading.
+async fn give_space_back(feed: &Arc<Feed>, journal: &Arc<Journal>) -> Result<()> {
+    loop {
+        let (feed, journal) = (feed.clone(), journal.clone());
+        if !blocking(move || journal.store.shrink().map_err(|error| journal.fail(&feed, &error))).await? {
+            return Ok(());
         }
     }
 }
 
 /// Writers wait only for the cut.
 fn compact(namespace: &Namespace, journal: &Journal) -> Result<()> {
-    let _alone = namespace.snapshotting.lock();
+    if namespace.feed.has_shrunk() {
+        namespace.feed.account.reset_peak();
+        namespace.feed.note_leftovers();
+    }
     let log_bytes = namespace.feed.log_bytes();
     let ledger = namespace.cut()?;
     Handle::current().block_on(namespace.feed.wait_for(ledger.revision))?;
@@ -34,12 +89,16 @@ fn compact(namespace: &Namespace, journal: &Journal) -> Result<()> {
 
 /// Makes `ledger` the namespace's whole state, under a revision above both of theirs, if `allowed` agrees to what is
 /// there now. It blocks, and holds up the namespace's other calls until the new state is durable.
+///
+/// `reserved` is the memory that was set aside to build the ledger. The namespace's own account takes its place.
 pub fn replace(
     namespace: &Namespace,
     journal: Option<&Journal>,
     mut ledger: Ledger,
+    reserved: Option<WorkingMemory>,
     allowed: impl FnOnce(&ResourceIndex) -> Result<()>,
 ) -> Result<Revision> {
+    let footprint = ledger.footprint();
     let _alone = namespace.snapshotting.lock();
     let mut gate = namespace.enter_alone();
     namespace.feed.check_open()?;
@@ -48,18 +107,29 @@ pub fn replace(
     journal.inspect(|journal| journal.wake());
     Handle::current().block_on(namespace.feed.wait_for(current))?;
     allowed(gate.resources())?;
+    let account = &namespace.feed.account;
+    let old_footprint = account.bytes();
+    drop(reserved);
+    account.admit(Turnover { added: footprint, removed: 0 })?;
     let revision = current.max(ledger.revision).next();
     ledger.revision = revision;
     // Under a name that was used before, the source's versions may be ones that other records have had.
     if current > Revision(0) {
-        ledger = ledger.restamped()?;
+        let give_up = |_: &_| drop(account.admit(Turnover { added: 0, removed: footprint }));
+        ledger = ledger.restamped().inspect_err(give_up)?;
     }
     journal.map_or(Ok(()), |journal| store(&namespace.feed, journal, ledger.clone(), namespace.feed.log_bytes()))?;
     let replaced = namespace.install(&mut gate, ledger);
+    account.admit(Turnover { added: 0, removed: old_footprint })?;
+    let has_shrunk = namespace.feed.has_shrunk();
+    account.reset_peak();
     drop(gate);
     drop(replaced);
     // The replacement is durable whether or not the old data can be deleted now.
     journal.map(|journal| sweep(&namespace.feed, journal));
+    if has_shrunk {
+        namespace.feed.note_leftovers();
+    }
     Ok(revision)
 }
 

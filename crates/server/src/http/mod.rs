@@ -53,6 +53,7 @@ fn probe(passes: bool) -> Response {
 }
 
 async fn metrics(State(site): State<Site>, _: Caller) -> Response {
+    site.api.engine.memory.report();
     let text = site.metrics.map(PrometheusHandle::render).unwrap_or_default();
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text).into_response()
 }

@@ -1,6 +1,7 @@
 //! Copying whole namespaces: Backup, Restore and Fork.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use slotwise_core::ledger::{Ledger, ResourceIndex};
@@ -20,12 +21,14 @@ use crate::Quoted;
 use crate::access::Access;
 use crate::caller::Caller;
 use crate::cluster::Route;
-use crate::engine::{Namespace, Seen, blocking};
+use crate::engine::{Namespace, Seen, WorkingMemory, blocking};
 use crate::fault::{Fault, Result};
 use crate::wire::parse;
 
 const FORK_PATH: &str = "/slotwise.v1.NamespaceService/Fork";
 const MESSAGE_BYTES: usize = 1 << 20;
+/// How often a backup that waits for its caller counts the memory that it keeps from being freed.
+const RECOUNT_EVERY: Duration = Duration::from_millis(100);
 
 /// All of a namespace that exists, at a durable revision.
 async fn durable_cut(namespace: &Namespace) -> Result<Ledger> {
@@ -36,18 +39,28 @@ async fn durable_cut(namespace: &Namespace) -> Result<Ledger> {
 }
 
 pub async fn backup(call: Call, _: pb::BackupRequest) -> Result<Answers<pb::BackupResponse>> {
+    let feed = call.namespace.feed.clone();
+    let (footprint, removed_before) = (feed.account.bytes(), feed.account.removed());
     let ledger = durable_cut(&call.namespace).await?;
+    let mut kept_alive = call.engine.memory.reserve(0)?;
     let (sender, receiver) = mpsc::channel(2);
     // An async task, so that a caller who stops reading ties up no thread.
     tokio::spawn(async move {
         let mut pieces = backup::write(ledger);
-        while let Some(piece) = block_in_place(|| pieces.next()) {
+        'sending: while let Some(piece) = block_in_place(|| pieces.next()) {
             for chunk in piece.chunks(MESSAGE_BYTES) {
-                if sender.send(Ok(pb::BackupResponse { chunk: chunk.to_vec() })).await.is_err() {
-                    return;
-                }
+                let room = loop {
+                    // What the namespace removes meanwhile stays in memory for as long as the backup has it.
+                    kept_alive.overdraw_to(feed.account.removed().wrapping_sub(removed_before).min(footprint));
+                    if let Ok(room) = tokio::time::timeout(RECOUNT_EVERY, sender.reserve()).await {
+                        break room;
+                    }
+                };
+                let Ok(room) = room else { break 'sending };
+                room.send(Ok(pb::BackupResponse { chunk: chunk.to_vec() }));
             }
         }
+        block_in_place(|| drop(pieces));
     });
     Ok(ReceiverStream::new(receiver).boxed())
 }
@@ -77,8 +90,9 @@ pub async fn restore(
         validate::require(namespace.is_empty() || namespace == name, "namespace", "must not change within one call")?;
         Ok(chunk)
     });
-    let ledger = read_backup(chunks).await?;
-    Ok(pb::RestoreResponse { revision: fill(api, &target, ledger).await?.0 })
+    let mut reserved = api.engine.memory.reserve(0)?;
+    let ledger = read_backup(chunks, &mut reserved).await?;
+    Ok(pb::RestoreResponse { revision: fill(api, &target, ledger, reserved).await?.0 })
 }
 
 /// Runs on the target's node. If the source is there too the copy shares its trees, and otherwise it comes as a backup.
@@ -97,6 +111,7 @@ pub async fn fork(api: &Api, caller: &Caller, request: pb::ForkRequest) -> Resul
     };
     // The source is a question of its own, which may take one hop even though the Fork has.
     let caller = &caller.as_original();
+    let mut reserved = api.engine.memory.reserve(0)?;
     let ledger = match api.route(caller, &source, Access::Read).await? {
         Route::Local(source) => durable_cut(&source).await?,
         Route::Remote(peer) => {
@@ -105,27 +120,30 @@ pub async fn fork(api: &Api, caller: &Caller, request: pb::ForkRequest) -> Resul
                 .call(caller, pb::BackupRequest::PATH, request)
                 .await
                 .inspect_err(|f| api.doubt_route(&source, f))?;
-            read_backup(answers.map_ok(|answer: pb::BackupResponse| answer.chunk)).await?
+            read_backup(answers.map_ok(|answer: pb::BackupResponse| answer.chunk), &mut reserved).await?
         }
     };
-    Ok(pb::ForkResponse { revision: fill(api, &target, ledger).await?.0 })
+    Ok(pb::ForkResponse { revision: fill(api, &target, ledger, reserved).await?.0 })
 }
 
-async fn read_backup(chunks: impl Stream<Item = Result<Vec<u8>>>) -> Result<Ledger> {
+/// Gives up as soon as the records that it has read no longer fit in memory.
+async fn read_backup(chunks: impl Stream<Item = Result<Vec<u8>>>, reserved: &mut WorkingMemory) -> Result<Ledger> {
     let invalid = |error: slotwise_store::Error| Fault::from(Error::invalid("chunk", error.to_string()));
     let (mut chunks, mut reader) = (std::pin::pin!(chunks), backup::Reader::default());
     while let Some(chunk) = chunks.try_next().await? {
-        block_in_place(|| reader.push(&chunk)).map_err(invalid)?;
+        for part in chunk.chunks(MESSAGE_BYTES) {
+            block_in_place(|| reader.push(part)).map_err(invalid)?;
+            reserved.grow_to(reader.footprint())?;
+        }
     }
     blocking(move || reader.finish().map_err(invalid)).await
 }
 
-async fn fill(api: &Api, target: &Arc<Namespace>, ledger: Ledger) -> Result<Revision> {
+async fn fill(api: &Api, target: &Arc<Namespace>, ledger: Ledger, reserved: WorkingMemory) -> Result<Revision> {
     let taken = Fault::new(
         ErrorReason::NamespaceNotEmpty,
         format!("namespace {} already has resources", Quoted(target.name())),
     );
-    api.engine
-        .replace(target, ledger, |resources: &ResourceIndex| if resources.is_empty() { Ok(()) } else { Err(taken) })
-        .await
+    let is_free = |resources: &ResourceIndex| if resources.is_empty() { Ok(()) } else { Err(taken) };
+    api.engine.replace(target, ledger, Some(reserved), is_free).await
 }

@@ -14,6 +14,8 @@ use crate::fault::Result;
 
 /// Tightening is quadratic, and takes seconds at this size.
 const MAX_JOBS_TO_TIGHTEN: usize = 10_000;
+/// The memory that a search takes at its peak, with its request and answer.
+const BYTES_PER_JOB: usize = 448;
 
 pub async fn lower_bound(
     engine: &Engine,
@@ -21,7 +23,9 @@ pub async fn lower_bound(
     request: pb::LowerBoundRequest,
 ) -> Result<pb::LowerBoundResponse> {
     validate::at_most("jobs", request.jobs.len(), engine.limits.jobs)?;
+    let reserved = engine.memory.reserve(request.jobs.len() * BYTES_PER_JOB)?;
     let search = engine.search(deadline, move |stop| {
+        let _reserved = reserved;
         Ok(jobs(request.capacity, request.jobs)?.bounds(&mut Budget::until(&|| stop.is_due()))?)
     });
     let bounds = search.await?;
@@ -45,7 +49,12 @@ pub async fn check_energy(
         let problem = format!("takes at most {MAX_JOBS_TO_TIGHTEN} jobs, but there are {}", request.jobs.len());
         return Err(Error::invalid("tighten", problem).into());
     }
-    engine.search(deadline, move |stop| Ok(check(request, &mut Budget::until(&|| stop.is_due()))?)).await
+    let reserved = engine.memory.reserve(request.jobs.len() * BYTES_PER_JOB)?;
+    let search = engine.search(deadline, move |stop| {
+        let _reserved = reserved;
+        Ok(check(request, &mut Budget::until(&|| stop.is_due()))?)
+    });
+    search.await
 }
 
 fn check(request: pb::CheckEnergyRequest, budget: &mut Budget<'_>) -> CoreResult<pb::CheckEnergyResponse> {

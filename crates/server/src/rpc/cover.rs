@@ -13,6 +13,8 @@ use crate::wire::parse;
 /// So few intervals take well under a millisecond, which is not worth a thread.
 const FEW_INTERVALS: usize = 1000;
 const LEFT_OUT: i32 = -1;
+/// The memory that a search takes at its peak, with its request and answer.
+const BYTES_PER_INTERVAL: usize = 192;
 
 pub async fn cover(engine: &Engine, deadline: Option<Instant>, request: pb::CoverRequest) -> Result<pb::CoverResponse> {
     parse::units("tracks", Some(request.tracks))?;
@@ -20,7 +22,12 @@ pub async fn cover(engine: &Engine, deadline: Option<Instant>, request: pb::Cove
     if request.intervals.len() <= FEW_INTERVALS {
         return answer(request);
     }
-    engine.search(deadline, move |_| answer(request)).await
+    let reserved = engine.memory.reserve(request.intervals.len() * BYTES_PER_INTERVAL)?;
+    let search = engine.search(deadline, move |_| {
+        let _reserved = reserved;
+        answer(request)
+    });
+    search.await
 }
 
 fn answer(request: pb::CoverRequest) -> Result<pb::CoverResponse> {

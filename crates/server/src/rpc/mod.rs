@@ -15,6 +15,7 @@ mod plan;
 mod profile;
 mod services;
 pub mod watch;
+mod working_memory;
 pub mod write;
 
 pub use call::Call;

@@ -14,7 +14,7 @@ use crate::Quoted;
 use crate::access::Access;
 use crate::caller::Caller;
 use crate::cluster::Route;
-use crate::engine::{Namespace, Scope, Seen, blocking};
+use crate::engine::{Namespace, Pruned, Scope, Seen, blocking};
 use crate::fault::{Fault, Result};
 use crate::wire::page::{self, Key, Pager};
 use crate::wire::parse;
@@ -30,16 +30,14 @@ pub async fn delete(call: Call, request: pb::DeleteNamespaceRequest) -> Result<p
     let exists = move |resources: &slotwise_core::ledger::ResourceIndex| {
         if resources.is_empty() { Err(not_found(&request.namespace)) } else { Ok(()) }
     };
-    call.engine.replace(&call.namespace, Ledger::default(), exists).await?;
+    call.engine.replace(&call.namespace, Ledger::default(), None, exists).await?;
     Ok(pb::DeleteNamespaceResponse {})
 }
 
 pub async fn prune(call: Call, request: pb::PruneRequest) -> Result<pb::PruneResponse> {
     let before = parse::time("before", request.before)?;
-    let (namespace, ticket) = (call.namespace.clone(), call.engine.ticket(1, 0).await?);
-    let seen = call.search(move |_| Ok(namespace.prune(before, &ticket))).await?;
-    let (done, revision) = call.namespace.settle(seen).await?;
-    Ok(pb::PruneResponse { pruned: done.events().len() as u64, revision: revision.0 })
+    let Pruned { count, revision } = call.engine.prune(&call.namespace, before).await?;
+    Ok(pb::PruneResponse { pruned: count as u64, revision: revision.0 })
 }
 
 /// Asked by another node, this gives only what this one serves, and emptied namespaces too. That way the asker can tell

@@ -12,9 +12,9 @@ use slotwise_core::model::{Need, ResourceName, Task};
 use slotwise_core::solve::plan::{self, Metric, Potential};
 use slotwise_proto::v1 as pb;
 
-use super::Call;
 use super::plan::request::{metric, rejection, tasks};
 use super::write::LONG_REQUEST_BYTES;
+use super::{Call, working_memory};
 use crate::engine::{Scope, Seen, Stop, in_place};
 use crate::fault::Result;
 use crate::wire::page::{Key, pager};
@@ -53,6 +53,7 @@ async fn predict(
     metric: Metric,
 ) -> Result<Seen<(Schedule, Potential)>> {
     let namespace = call.namespace.clone();
+    let memory = call.engine.memory.clone();
     let work = move |stop: Stop| {
         let needs = || pending.iter().flat_map(|task| &task.needs);
         let selectors: BTreeSet<_> = needs().map(|need| &need.selector).filter(|labels| !labels.is_empty()).collect();
@@ -61,6 +62,7 @@ async fn predict(
             namespace.snapshot(&Scope { selectors: selectors.into_iter().collect(), ..Scope::of_resources(named) })?;
         let look = || {
             let schedule = ledger.require_schedule(&name)?.clone();
+            let _reserved = working_memory::for_tasks(&memory, &ledger, &pending, &stop)?;
             let forecast = plan::predict(&ledger, &pending, metric, &mut Budget::until(&|| stop.is_due()));
             let forecast = forecast.map_err(|rejected| rejection("pending", &pending, rejected))?;
             Ok((schedule, forecast.potential(&name).clone()))

@@ -11,7 +11,7 @@ use slotwise_proto::v1::{self as pb, ErrorReason};
 use tokio::time::Instant;
 
 use super::{Answers, Call};
-use crate::engine::{Scope, Seen};
+use crate::engine::{Presence, Scope, Seen};
 use crate::fault::{Fault, Result};
 use crate::wire::page::Room;
 use crate::wire::{parse, render};
@@ -26,6 +26,7 @@ struct Watcher {
     position: Revision,
     /// A change that takes several messages, and the index of its next event.
     unfinished: Option<(Arc<Change>, usize)>,
+    _presence: Presence,
 }
 
 pub async fn watch(call: Call, request: pb::WatchRequest) -> Result<Answers<pb::WatchResponse>> {
@@ -38,7 +39,8 @@ pub async fn watch(call: Call, request: pb::WatchRequest) -> Result<Answers<pb::
         return Err(Fault::new(ErrorReason::HistoryGone, message));
     }
     call.namespace.feed.change_after(position)?;
-    let watcher = Watcher { call, resources, position, unfinished: None };
+    let watcher =
+        Watcher { _presence: call.namespace.feed.note_watcher(), call, resources, position, unfinished: None };
     let opening = watcher.progress();
     let changes = stream::try_unfold(watcher, |mut watcher| async { Ok(Some((watcher.next().await?, watcher))) });
     Ok(stream::iter([Ok(opening)]).chain(changes).boxed())

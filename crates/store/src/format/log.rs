@@ -1,9 +1,11 @@
-//! Log records, and replaying them.
+//! Log records, and replaying them. Both go an event at a time, so that a large change is never in memory twice.
 
-use slotwise_core::ledger::{Change, Ending, Event, Events, Ledger, Update, View};
+use prost::Message;
+use prost::encoding::{self, WireType};
+use slotwise_core::ledger::{Change, Ending, Event, Events, Ledger, Turnover, Update, View};
 use slotwise_core::model::{Quoted, Revision};
 
-use super::messages::{self as stored, Kind};
+use super::messages::{self as stored, Kind, LIST_TAG};
 use super::{Place, decode, encode};
 use crate::{Error, Record, Result};
 
@@ -15,30 +17,60 @@ impl Record {
     /// Encodes consecutive changes, of which there must be at least one.
     pub fn encode(namespace: &str, changes: &[impl AsRef<Change>]) -> Record {
         let (first, last) = (changes[0].as_ref().revision, changes[changes.len() - 1].as_ref().revision);
-        let events = |change: &Change| stored::Change { events: change.events.iter().map(encode::event).collect() };
-        let record = stored::Record { changes: changes.iter().map(|change| events(change.as_ref())).collect() };
-        Record { first, last, bytes: place(namespace, first, last).seal(&record) }
+        let (mut record, mut events) = (Vec::new(), Vec::new());
+        for change in changes {
+            events.clear();
+            for event in &change.as_ref().events {
+                encoding::message::encode(LIST_TAG, &encode::event(event), &mut events);
+            }
+            encoding::encode_key(LIST_TAG, WireType::LengthDelimited, &mut record);
+            encoding::encode_varint(events.len() as u64, &mut record);
+            record.extend_from_slice(&events);
+        }
+        Record { first, last, bytes: place(namespace, first, last).seal(record) }
     }
 }
 
+/// The entries of an encoded record or change, each still encoded.
+fn entries(mut list: &[u8]) -> impl Iterator<Item = Result<&[u8]>> {
+    std::iter::from_fn(move || (!list.is_empty()).then(|| take_entry(&mut list)))
+}
+
+fn take_entry<'a>(list: &mut &'a [u8]) -> Result<&'a [u8]> {
+    if encoding::decode_key(list)? != (LIST_TAG, WireType::LengthDelimited) {
+        return Err(Error::damaged("it has a field of no known kind"));
+    }
+    let length = prost::decode_length_delimiter(&mut *list)?;
+    list.split_off(..length).ok_or_else(|| Error::damaged("it is cut short"))
+}
+
 /// Applies those of a record's changes that the ledger does not have yet, and hands each to `applied`.
-pub fn replay(namespace: &str, record: &Record, ledger: &mut Ledger, applied: &mut dyn FnMut(Change)) -> Result<()> {
-    let stored::Record { changes } = place(namespace, record.first, record.last).unseal(&record.bytes)?;
+pub fn replay(
+    namespace: &str,
+    record: &Record,
+    ledger: &mut Ledger,
+    applied: &mut dyn FnMut(Change, Turnover),
+) -> Result<()> {
+    let changes = entries(place(namespace, record.first, record.last).unseal(&record.bytes)?);
     if record.first > ledger.revision.next() {
         return Err(Error::damaged(format!("the changes after revision {} are missing", ledger.revision.0)));
     }
     for (revision, change) in (record.first.0..=record.last.0).map(Revision).zip(changes) {
+        let change = change?;
         if revision <= ledger.revision {
             continue;
         }
-        let mut events = Events::new();
-        for stored in change.events {
-            let event = event(stored, ledger)?;
+        let (mut events, mut turnover) = (Events::new(), Turnover::default());
+        for stored in entries(change) {
+            let event = event(stored::Event::decode(stored?)?, ledger)?;
+            let Turnover { added, removed } = Turnover::of(std::slice::from_ref(&event), ledger);
+            turnover.added += added;
+            turnover.removed += removed;
             ledger.apply(&event);
             events.push(event);
         }
         ledger.revision = revision;
-        applied(Change { revision, events });
+        applied(Change { revision, events }, turnover);
     }
     Ok(())
 }

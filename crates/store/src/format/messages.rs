@@ -36,18 +36,9 @@ pub enum Kind {
     Arrived(Arrival),
 }
 
-/// Consecutive changes. Their revisions are in the row that holds them.
-#[derive(Clone, PartialEq, Message)]
-pub struct Record {
-    #[prost(message, repeated, tag = "1")]
-    pub changes: Vec<Change>,
-}
-
-#[derive(Clone, PartialEq, Message)]
-pub struct Change {
-    #[prost(message, repeated, tag = "1")]
-    pub events: Vec<Event>,
-}
+/// The tag of the one repeated field of a record, which lists consecutive changes, and of a change, which lists events.
+/// The revisions are in the row that holds the record. Neither has a type here, since they are never in memory whole.
+pub const LIST_TAG: u32 = 1;
 
 /// A part of a snapshot. The first has the header, and all resources come before any reservation.
 #[derive(Clone, PartialEq, Message)]

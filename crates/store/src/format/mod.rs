@@ -7,10 +7,11 @@ mod messages;
 mod snapshot;
 
 pub(crate) use log::replay;
-use prost::Message;
 pub(crate) use snapshot::{SnapshotReader, snapshot_chunks};
 
 use crate::{Error, Result};
+
+const CHECKSUM_BYTES: usize = 4;
 
 /// Where some bytes belong. It goes into their checksum, so that bytes in the wrong place count as damage.
 #[derive(Clone, Copy)]
@@ -20,7 +21,7 @@ struct Place<'a> {
 }
 
 impl Place<'_> {
-    fn checksum(self, payload: &[u8]) -> [u8; 4] {
+    fn checksum(self, payload: &[u8]) -> [u8; CHECKSUM_BYTES] {
         let mut hasher = crc32fast::Hasher::new();
         hasher.update(self.namespace.as_bytes());
         self.position.iter().for_each(|number| hasher.update(&number.to_le_bytes()));
@@ -28,16 +29,16 @@ impl Place<'_> {
         hasher.finalize().to_le_bytes()
     }
 
-    fn seal(self, message: &impl Message) -> Vec<u8> {
-        let mut bytes = Vec::with_capacity(message.encoded_len() + 4);
-        message.encode_raw(&mut bytes);
-        bytes.extend(self.checksum(&bytes));
-        bytes
+    fn seal(self, mut payload: Vec<u8>) -> Vec<u8> {
+        payload.reserve_exact(CHECKSUM_BYTES);
+        payload.extend(self.checksum(&payload));
+        payload
     }
 
-    fn unseal<M: Message + Default>(self, bytes: &[u8]) -> Result<M> {
+    /// Returns the payload.
+    fn unseal(self, bytes: &[u8]) -> Result<&[u8]> {
         match bytes.split_last_chunk() {
-            Some((payload, checksum)) if *checksum == self.checksum(payload) => Ok(M::decode(payload)?),
+            Some((payload, checksum)) if *checksum == self.checksum(payload) => Ok(payload),
             _ => Err(Error::damaged("its checksum does not match")),
         }
     }

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use prost::Message;
 use slotwise_core::base::time::Time;
 use slotwise_core::ledger::Ledger;
 use slotwise_core::model::{Reservation, Resource, ResourceName, Revision};
@@ -45,7 +46,7 @@ pub fn snapshot_chunks(namespace: &str, ledger: Ledger) -> impl Iterator<Item = 
             }
         }
         chunk.reservations.last().inspect(|last| last_id.clone_from(&last.id));
-        (weight > 0 || index == 0).then(|| place(namespace, index).seal(&chunk))
+        (weight > 0 || index == 0).then(|| place(namespace, index).seal(chunk.encode_to_vec()))
     })
 }
 
@@ -56,13 +57,14 @@ pub struct SnapshotReader {
     names: HashSet<ResourceName>,
     resources: Vec<(Arc<Resource>, Option<Time>)>,
     reservations: Vec<Arc<Reservation>>,
+    footprint: usize,
 }
 
 impl SnapshotReader {
     pub fn push(&mut self, namespace: &str, chunk: &[u8]) -> Result<()> {
         let index = self.chunks;
         self.chunks += 1;
-        let chunk = place(namespace, index).unseal(chunk);
+        let chunk = place(namespace, index).unseal(chunk).and_then(|payload| Ok(stored::Chunk::decode(payload)?));
         chunk.and_then(|chunk| self.absorb(chunk)).map_err(|error| error.at(format_args!("snapshot chunk {index}")))
     }
 
@@ -71,13 +73,21 @@ impl SnapshotReader {
         for stored in chunk.resources {
             let latest_arrival = stored.latest_arrival.map(decode::time).transpose()?;
             let resource = decode::resource(stored)?;
+            self.footprint += resource.footprint();
             self.names.insert(resource.name.clone());
             self.resources.push((resource, latest_arrival));
         }
         for stored in chunk.reservations {
-            self.reservations.push(decode::reservation(stored, |name| self.names.get(name).cloned())?);
+            let reservation = decode::reservation(stored, |name| self.names.get(name).cloned())?;
+            self.footprint += reservation.footprint();
+            self.reservations.push(reservation);
         }
         Ok(())
+    }
+
+    /// That of the records so far.
+    pub fn footprint(&self) -> usize {
+        self.footprint
     }
 
     pub fn finish(self) -> Result<Ledger> {

@@ -2,10 +2,11 @@
 
 mod folder;
 mod open;
+mod space;
 #[cfg(test)]
 mod tests;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use parking_lot::FairMutex;
 use rusqlite::{Connection, ErrorCode, OptionalExtension, params};
@@ -23,6 +24,7 @@ const SWEEP_BYTES_PER_ROW: i64 = 512;
 pub struct SqliteStore(FairMutex<Database>);
 
 struct Database {
+    path: PathBuf,
     connection: Connection,
     serial: i64,
     /// After a failed write the file's state is unknown, and a later sync could succeed without saving it.
@@ -33,8 +35,10 @@ struct Database {
 impl SqliteStore {
     pub fn open(folder: &Path) -> Result<SqliteStore> {
         let lock = FolderLock::take(folder)?;
-        let (connection, serial) = open::open(folder, lock.noted_serial())?;
-        Ok(SqliteStore(FairMutex::new(Database { connection, serial, failure: None, lock })))
+        // An absolute path cannot be taken for a `file:` URI.
+        let path = std::path::absolute(folder)?.join(open::DATABASE_FILE);
+        let (connection, serial) = open::open(&path, lock.noted_serial())?;
+        Ok(SqliteStore(FairMutex::new(Database { path, connection, serial, failure: None, lock })))
     }
 }
 
@@ -53,6 +57,22 @@ impl Database {
             Err(error) => self.failure = Some(error.clone()),
         }
         result
+    }
+
+    /// Moves the write-ahead log into the database file, and cuts that file to the size of the database.
+    fn checkpoint_log(&mut self, mode: &str) -> Result<()> {
+        self.failure.clone().map_or(Ok(()), Err)?;
+        let outcome = self.connection.execute_batch(&format!("PRAGMA wal_checkpoint({mode})"));
+        outcome.map_err(Error::from).inspect_err(|error| self.failure = Some(error.clone()))
+    }
+
+    fn switch_to(&mut self, copy: space::ShrinkableCopy) -> Result<()> {
+        self.checkpoint_log("TRUNCATE")?;
+        // Closes the file. The folder's lock keeps other servers out meanwhile.
+        self.connection = Connection::open_in_memory()?;
+        copy.replace_original()?;
+        (self.connection, self.serial) = open::open(&self.path, self.serial)?;
+        Ok(())
     }
 }
 
@@ -143,10 +163,35 @@ impl Store for SqliteStore {
         })
     }
 
+    fn shrink(&self) -> Result<bool> {
+        let mut database = self.0.lock();
+        if !space::has_pages_to_return(&database.connection)? {
+            return Ok(false);
+        }
+        database.write(|connection, _| space::cut_some_pages(connection))?;
+        // Cutting the file once, at the end, would hold up appends for too long.
+        let has_more = space::has_pages_to_return(&database.connection)?;
+        database.checkpoint_log(if has_more { "PASSIVE" } else { "TRUNCATE" })?;
+        Ok(has_more)
+    }
+
+    fn upgrade(&self) -> Result<()> {
+        let mut database = self.0.lock();
+        if space::can_shrink(&database.connection)? {
+            return Ok(());
+        }
+        tracing::info!("copying the database, once, so that it can give space back");
+        match space::ShrinkableCopy::write(&database.connection, &database.path) {
+            Ok(copy) => database.switch_to(copy).inspect_err(|error| database.failure = Some(error.clone())),
+            Err(error) => {
+                tracing::warn!(%error, "cannot copy the database; it keeps its size until a later start can");
+                Ok(())
+            }
+        }
+    }
+
     fn flush(&self) -> Result<()> {
-        let database = self.0.lock();
-        database.failure.clone().map_or(Ok(()), Err)?;
-        Ok(database.connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?)
+        self.0.lock().checkpoint_log("TRUNCATE")
     }
 }
 

@@ -8,16 +8,13 @@ use rusqlite::config::DbConfig;
 use super::folder::LOCK_FILE;
 use crate::{Error, FORMAT_VERSION, Result};
 
-const DATABASE_FILE: &str = "slotwise.db";
+pub const DATABASE_FILE: &str = "slotwise.db";
 /// "Slot" in ASCII.
 const APPLICATION_ID: u32 = 0x536c_6f74;
 
 /// Opens or creates the database, and returns it with its count of commits, which must have reached `noted_serial`.
-pub fn open(folder: &Path, noted_serial: i64) -> Result<(Connection, i64)> {
-    // An absolute path cannot be taken for a `file:` URI.
-    let connection = Connection::open(std::path::absolute(folder)?.join(DATABASE_FILE))?;
-    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
-    connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;")?;
+pub fn open(path: &Path, noted_serial: i64) -> Result<(Connection, i64)> {
+    let connection = connect(path)?;
     let number = |sql: &str| connection.query_row(sql, [], |row| row.get::<_, i64>(0));
     let is_new = number("SELECT count(*) FROM sqlite_schema")? == 0;
     let serial = if is_new { 0 } else { check(&connection)? };
@@ -25,6 +22,10 @@ pub fn open(folder: &Path, noted_serial: i64) -> Result<(Connection, i64)> {
         let lost = noted_serial - serial;
         let advice = format!("restore a backup, or delete {LOCK_FILE} to go on without them");
         return Err(Error::damaged(format!("the last {lost} commits are missing from {DATABASE_FILE}: {advice}")));
+    }
+    if is_new {
+        // This can be set only before the first page is written.
+        connection.execute_batch("PRAGMA auto_vacuum = INCREMENTAL")?;
     }
     // A checkpoint holds up one commit. With twice the usual distance, under one call in a hundred meets one.
     connection.execute_batch(
@@ -35,6 +36,15 @@ pub fn open(folder: &Path, noted_serial: i64) -> Result<(Connection, i64)> {
         connection.execute_batch(&format!("BEGIN; {} {marks} COMMIT;", include_str!("schema.sql")))?;
     }
     Ok((connection, serial))
+}
+
+fn connect(path: &Path) -> Result<Connection> {
+    let connection = Connection::open(path)?;
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
+    // The data folder may be the only one that can be written to, so statement journals and sorts stay in memory.
+    connection.execute_batch("PRAGMA temp_store = MEMORY")?;
+    connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;")?;
+    Ok(connection)
 }
 
 fn check(connection: &Connection) -> Result<i64> {

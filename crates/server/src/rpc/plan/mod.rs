@@ -19,7 +19,7 @@ use slotwise_proto::v1::{self as pb, ErrorReason};
 use tokio::sync::watch;
 
 use super::write::LONG_REQUEST_BYTES;
-use super::{Answers, Call};
+use super::{Answers, Call, working_memory};
 use crate::engine::{Done, Found, Seen, Stop, in_place};
 use crate::fault::{Fault, Result};
 use crate::wire::render;
@@ -131,6 +131,7 @@ impl Planning {
             0 | 1 => self.plan.clone(),
             _ => Arc::new(Plan { effort: self.plan.effort.min(Effort::Swap), ..Plan::clone(&self.plan) }),
         };
+        let memory = self.call.engine.memory.clone();
         let search = move |stop: Stop| {
             let past = |time| {
                 let stop = &stop;
@@ -142,6 +143,7 @@ impl Planning {
             let ledger = namespace.cut()?;
             // Reports of progress would otherwise tell of changes that a crash could still take back.
             tokio::runtime::Handle::current().block_on(namespace.feed.wait_for(ledger.revision))?;
+            let _reserved = working_memory::for_tasks(&memory, &ledger, &plan.tasks, &stop)?;
             let found = Found::by(ledger, |view| {
                 let outcome = plan.run(view, earlier.as_ref(), limits, &Threads::new(&left_out));
                 Ok(Decision::unchanged(outcome.map_err(|rejected| request::rejection("tasks", &plan.tasks, rejected))))

@@ -1,0 +1,130 @@
+//! How much memory a record takes in a ledger.
+//!
+//! It depends only on what the record says, not on how it came there, so a restart counts the same as the server that
+//! stopped. The benchmark `memory` compares it with resident memory.
+
+use super::{CandidateTerms, Claim, Labels, Need, Outage, Reservation, Resource, Shift, Task};
+use crate::base::time::Interval;
+
+/// The two counts in front of whatever is in an `Arc`.
+const ARC_HEADER: usize = 16;
+/// An id up to this length lies inside its record.
+const INLINE_ID: usize = 24;
+/// The box for a reservation's labels, expiry and task.
+const EXTRAS: usize = 48;
+/// A node of a `BTreeMap` of strings, the most entries that it holds, and how many it keeps when it splits.
+const LABEL_NODE: usize = 640;
+const LABELS_PER_NODE: usize = 11;
+const LABELS_PER_SPLIT_NODE: usize = 6;
+
+// Entries of trees, with their share of branches and of nodes that are not full.
+const INDEX_ENTRY: usize = 28;
+const LABEL_INDEX_ENTRY: usize = 44;
+/// A holder and two breakpoints.
+const CLAIM_ENTRIES: usize = 104;
+/// A claim's entries in its lane's own index.
+const LANE_ENTRIES: usize = 160;
+/// Two breakpoints in each of a schedule's two timelines.
+const UP_TIME_ENTRIES: usize = 88;
+/// A schedule with its lock and the first leaf of each of its trees.
+const EMPTY_SCHEDULE: usize = 2100;
+
+/// What the allocator sets aside when asked for `bytes`: it has four sizes of block for each doubling.
+fn block(bytes: usize) -> usize {
+    bytes.next_multiple_of((bytes.next_power_of_two() / 8).max(16))
+}
+
+/// A list that grew as it was filled.
+fn list<T>(len: usize) -> usize {
+    if len == 0 { 0 } else { block(len.next_power_of_two().max(4) * size_of::<T>()) }
+}
+
+fn shared_text(text: &str) -> usize {
+    block(ARC_HEADER + text.len())
+}
+
+fn id(id: &str) -> usize {
+    if id.len() > INLINE_ID { block(id.len()) } else { 0 }
+}
+
+fn labels(labels: &Labels) -> usize {
+    let nodes = match labels.len() {
+        0 => return 0,
+        1..=LABELS_PER_NODE => 1,
+        count => count / LABELS_PER_SPLIT_NODE + 1,
+    };
+    nodes * LABEL_NODE + labels.iter().map(|(key, value)| block(key.len()) + block(value.len())).sum::<usize>()
+}
+
+impl Reservation {
+    /// The record and its entries in the ledger's trees.
+    pub fn footprint(&self) -> usize {
+        let in_schedules = self.claims.iter().map(|claim| CLAIM_ENTRIES + claim.track.map_or(0, |_| LANE_ENTRIES));
+        self.record_footprint()
+            + INDEX_ENTRY
+            + self.expires_at().map_or(0, |_| INDEX_ENTRY)
+            + self.labels().len() * LABEL_INDEX_ENTRY
+            + in_schedules.sum::<usize>()
+    }
+
+    /// The record alone.
+    pub fn record_footprint(&self) -> usize {
+        let has_extras = !self.labels().is_empty() || self.expires_at().is_some() || self.task().is_some();
+        block(ARC_HEADER + size_of::<Reservation>())
+            + id(self.id.as_str())
+            + if self.claims.len() > 1 { block(self.claims.len().next_power_of_two() * size_of::<Claim>()) } else { 0 }
+            + if has_extras { EXTRAS } else { 0 }
+            + labels(self.labels())
+            + self.task().map_or(0, |task| task.footprint())
+    }
+}
+
+impl Task {
+    pub fn footprint(&self) -> usize {
+        block(ARC_HEADER + size_of::<Task>())
+            + id(self.id.as_str())
+            + list::<Interval>(self.windows.len())
+            + labels(&self.labels)
+            + list::<Need>(self.needs.len())
+            + self.needs.iter().map(Need::footprint).sum::<usize>()
+    }
+}
+
+impl Need {
+    fn footprint(&self) -> usize {
+        list::<usize>(self.resources.len())
+            + list::<CandidateTerms>(self.options.len())
+            + self.named().map(|name| shared_text(name.as_str())).sum::<usize>()
+            + self.options.iter().map(|option| list::<Interval>(option.windows.len())).sum::<usize>()
+            + labels(&self.selector)
+    }
+}
+
+impl Resource {
+    /// The record, its schedule without bookings, and its entries in the ledger's trees.
+    pub fn footprint(&self) -> usize {
+        let expanded = self.calendar.as_ref().map_or(0, |calendar| calendar.expanded.len());
+        self.record_footprint()
+            + EMPTY_SCHEDULE
+            + self.labels.len() * LABEL_INDEX_ENTRY
+            + (self.up.len() + self.down.len() + expanded) * UP_TIME_ENTRIES
+    }
+
+    /// The record alone.
+    pub fn record_footprint(&self) -> usize {
+        let calendar = self.calendar.as_ref().map_or(0, |calendar| {
+            let shifts = calendar.shifts.iter().flat_map(|shift| [&shift.rrule, &shift.start, &shift.end]);
+            let texts = [&calendar.time_zone, &calendar.first_day, &calendar.last_day].into_iter();
+            texts.chain(shifts).chain(&calendar.closed_days).map(|text| block(text.len())).sum::<usize>()
+                + list::<Shift>(calendar.shifts.len())
+                + list::<String>(calendar.closed_days.len())
+                + block(calendar.expanded.len() * size_of::<Interval>())
+        });
+        block(ARC_HEADER + size_of::<Resource>())
+            + shared_text(self.name.as_str())
+            + labels(&self.labels)
+            + block(self.up.len() * size_of::<Interval>())
+            + block(self.down.len() * size_of::<Outage>())
+            + calendar
+    }
+}
