@@ -60,3 +60,11 @@ fn icalendar_is_escaped_and_folded() {
     ];
     assert_has(&calendar.replace("\r\n ", ""), &lines);
 }
+
+#[test]
+fn an_icalendar_without_events_has_the_component_that_rfc_5545_requires() {
+    let calendar = Shell::workshop(&[]).ok("export --format ical");
+    let time_zone = "\r\nBEGIN:VTIMEZONE\r\nTZID:UTC\r\nBEGIN:STANDARD\r\nDTSTART:19700101T000000\r\n\
+        TZOFFSETFROM:+0000\r\nTZOFFSETTO:+0000\r\nEND:STANDARD\r\nEND:VTIMEZONE\r\nEND:VCALENDAR\r\n";
+    assert!(calendar.ends_with(time_zone) && !calendar.contains("VEVENT"), "{calendar}");
+}

@@ -15,6 +15,17 @@ pub fn write(out: &mut impl Write, namespace: &str, reservations: &[Reservation]
     line("VERSION", "2.0")?;
     line("PRODID", "-//Slotwise//Slotwise//EN")?;
     line("X-WR-CALNAME", &escaped(namespace))?;
+    if reservations.is_empty() {
+        // A calendar must have at least one component, and a time zone is the kind that shows nothing.
+        line("BEGIN", "VTIMEZONE")?;
+        line("TZID", "UTC")?;
+        line("BEGIN", "STANDARD")?;
+        line("DTSTART", "19700101T000000")?;
+        line("TZOFFSETFROM", "+0000")?;
+        line("TZOFFSETTO", "+0000")?;
+        line("END", "STANDARD")?;
+        line("END", "VTIMEZONE")?;
+    }
     for reservation in reservations {
         let Period { start, end } = reservation.interval.into();
         let resources = Vec::from_iter(reservation.claims.iter().map(|claim| escaped(&claim.resource)));
