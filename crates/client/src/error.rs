@@ -4,6 +4,7 @@ use std::error::Error as _;
 use std::fmt;
 
 use prost::Message;
+use slotwise_proto::transport::is_tonic_timeout;
 use slotwise_proto::v1::{ErrorReason, Outcome, Refusal};
 use tonic::{Code, Status};
 use tonic_types::pb::{BadRequest, ErrorInfo};
@@ -129,15 +130,12 @@ impl From<Status> for Error {
         if let Some(cause) = status.source() {
             return Error::transport(cause);
         }
-        // How tonic reports a deadline that the server saw first, and a stream that was cut off.
-        match (status.code(), status.details().is_empty()) {
-            (Code::Cancelled, true) if status.message() == tonic::TimeoutExpired(()).to_string() => {
-                return Error::timed_out();
-            }
-            (Code::Internal | Code::Unknown | Code::Cancelled, true) => {
-                return Error::new(Code::Unavailable, format!("the connection broke: {}", status.message()));
-            }
-            _ => {}
+        if is_tonic_timeout(&status) {
+            return Error::timed_out();
+        }
+        // How tonic reports a stream that was cut off.
+        if matches!(status.code(), Code::Internal | Code::Unknown | Code::Cancelled) && status.details().is_empty() {
+            return Error::new(Code::Unavailable, format!("the connection broke: {}", status.message()));
         }
         let mut error =
             Error::new(status.code(), status.message()).untouched(status.metadata().contains_key("slotwise-untouched"));

@@ -12,9 +12,9 @@ use parking_lot::Mutex;
 use slotwise_proto::v1::{Operation, Outcome, PipelineRequest, PipelineResponse};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
-use tonic::{Code, Streaming};
+use tonic::Code;
 
-use crate::transport::Transport;
+use crate::transport::{Answers, Transport};
 use crate::{Error, Result};
 
 const PATH: &str = "/slotwise.v1.ReservationService/Pipeline";
@@ -131,7 +131,7 @@ async fn open(transport: &Transport, namespace: String) -> Result<Stream> {
 
 /// Hands each outcome to its caller, and when the stream ends, the reason to all who are left.
 async fn deliver(
-    mut answers: Streaming<PipelineResponse>,
+    mut answers: Answers<PipelineResponse>,
     mut in_flight: mpsc::UnboundedReceiver<Vec<Reply>>,
     unanswered: Arc<AtomicUsize>,
     waiting: Arc<Mutex<mpsc::Receiver<(Operation, Reply)>>>,

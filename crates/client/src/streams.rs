@@ -4,9 +4,10 @@ use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use prost::Message;
 use slotwise_proto::v1::plan_response::Event as PlanEvent;
 use slotwise_proto::v1::*;
-use tonic::{Code, Streaming};
+use tonic::Code;
 
 use crate::client::Repeat;
+use crate::transport::Answers;
 use crate::{Client, Error, Result};
 
 const RESTORE_MESSAGE_BYTES: usize = 256 << 10;
@@ -19,11 +20,11 @@ struct Watcher {
     client: Client,
     /// Its `after_revision` follows what has been delivered.
     request: WatchRequest,
-    messages: Streaming<WatchResponse>,
+    messages: Answers<WatchResponse>,
 }
 
 impl Client {
-    async fn open<Q, A>(&self, path: &'static str, request: &Q, repeat: Repeat) -> Result<Streaming<A>>
+    async fn open<Q, A>(&self, path: &'static str, request: &Q, repeat: Repeat) -> Result<Answers<A>>
     where
         Q: Message + Clone + 'static,
         A: Message + Default + 'static,
@@ -32,7 +33,7 @@ impl Client {
     }
 
     /// Opens a watch and reads its first message, which gives the revision that it starts from.
-    async fn open_watch(&self, request: &WatchRequest) -> Result<(WatchResponse, Streaming<WatchResponse>)> {
+    async fn open_watch(&self, request: &WatchRequest) -> Result<(WatchResponse, Answers<WatchResponse>)> {
         let attempt = |_| async {
             let requests = stream::iter([request.clone()]);
             let mut messages = self.transport.stream("/slotwise.v1.NamespaceService/Watch", requests).await?;
@@ -62,7 +63,7 @@ impl Client {
     /// Dropping the future cancels the plan.
     pub async fn plan(&self, mut request: PlanRequest, mut progress: impl FnMut(PlanProgress)) -> Result<PlanResult> {
         self.fill(&mut request.namespace);
-        let mut messages: Streaming<PlanResponse> =
+        let mut messages: Answers<PlanResponse> =
             self.open("/slotwise.v1.PlanningService/Plan", &request, Repeat::Unsafe).await?;
         let mut whole = PlanResult::default();
         let error = loop {
@@ -96,7 +97,7 @@ impl Client {
         mut request: BackupRequest,
     ) -> Result<impl Stream<Item = Result<Vec<u8>>> + Send + Unpin + use<>> {
         self.fill(&mut request.namespace);
-        let messages: Streaming<BackupResponse> =
+        let messages: Answers<BackupResponse> =
             self.open("/slotwise.v1.NamespaceService/Backup", &request, Repeat::Harmless).await?;
         Ok(messages.map_ok(|message| message.chunk).map_err(Error::from))
     }

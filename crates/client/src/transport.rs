@@ -1,17 +1,22 @@
 //! The connections, and single attempts at calls over them.
 
+use std::io;
 use std::path::PathBuf;
+use std::pin::Pin;
+use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
-use futures_util::Stream;
+use futures_util::future::BoxFuture;
+use futures_util::{FutureExt, Stream, StreamExt, TryFutureExt};
 use hyper_util::rt::TokioIo;
 use prost::Message;
+use slotwise_proto::transport::{ChannelPool, ChannelShare, with_windows};
 use tokio::net::UnixStream;
 use tonic::client::Grpc;
 use tonic::codegen::http::uri::PathAndQuery;
 use tonic::metadata::{Ascii, MetadataValue};
-use tonic::transport::{Channel, Endpoint};
-use tonic::{Code, Request, Streaming};
+use tonic::transport::{Channel, Endpoint, Uri};
+use tonic::{Code, Request, Status, Streaming};
 use tonic_prost::ProstCodec;
 
 use crate::round_robin::{RoundRobin, Turn};
@@ -32,7 +37,7 @@ pub struct Settings {
 }
 
 pub struct Transport {
-    channels: Vec<Channel>,
+    channels: Vec<ChannelPool>,
     round_robin: RoundRobin,
     authorization: Option<MetadataValue<Ascii>>,
     pub timeout: Option<Duration>,
@@ -58,27 +63,45 @@ impl Target {
         let (pause, patience) = if settings.addresses.len() > 1 { PINGS_IN_CLUSTER } else { PINGS_ALONE };
         let endpoint =
             Endpoint::from_shared(uri).map_err(|_| invalid(format!("{address:?} is not HOST:PORT or unix:PATH")))?;
-        let mut endpoint =
-            endpoint.connect_timeout(CONNECT_TIMEOUT).http2_keep_alive_interval(pause).keep_alive_timeout(patience);
+        let mut endpoint = with_windows(endpoint)
+            .connect_timeout(CONNECT_TIMEOUT)
+            .http2_keep_alive_interval(pause)
+            .keep_alive_timeout(patience);
         if let Some(tls) = tls {
             endpoint = tls.secure(endpoint).map_err(|cause| invalid(format!("cannot set up TLS: {cause}")))?;
         }
         Ok(Target { endpoint, socket })
     }
 
-    async fn open(&self, is_lazy: bool) -> Result<Channel, tonic::transport::Error> {
-        let Some(path) = self.socket.clone() else {
-            return if is_lazy { Ok(self.endpoint.connect_lazy()) } else { self.endpoint.connect().await };
-        };
-        let connector = tower::service_fn(move |_| {
-            let path = path.clone();
-            async move { UnixStream::connect(path).await.map(TokioIo::new) }
-        });
-        if is_lazy {
-            Ok(self.endpoint.connect_with_connector_lazy(connector))
-        } else {
-            self.endpoint.connect_with_connector(connector).await
+    async fn connect(&self) -> Result<Channel, tonic::transport::Error> {
+        match &self.socket {
+            None => self.endpoint.connect().await,
+            Some(path) => self.endpoint.connect_with_connector(UnixConnector(path.clone())).await,
         }
+    }
+
+    /// A channel that connects when it is first used.
+    fn connect_lazily(&self) -> Channel {
+        match &self.socket {
+            None => self.endpoint.connect_lazy(),
+            Some(path) => self.endpoint.connect_with_connector_lazy(UnixConnector(path.clone())),
+        }
+    }
+}
+
+struct UnixConnector(PathBuf);
+
+impl tower::Service<Uri> for UnixConnector {
+    type Response = TokioIo<UnixStream>;
+    type Error = io::Error;
+    type Future = BoxFuture<'static, io::Result<TokioIo<UnixStream>>>;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, _: Uri) -> Self::Future {
+        UnixStream::connect(self.0.clone()).map_ok(TokioIo::new).boxed()
     }
 }
 
@@ -89,20 +112,23 @@ impl Transport {
         let mut authorization: Option<MetadataValue<Ascii>> = settings.token.as_ref().map(bearer).transpose()?;
         authorization.iter_mut().for_each(|value| value.set_sensitive(true));
 
-        let (mut channels, mut first_alive, mut failures) = (Vec::new(), None, Vec::new());
+        let mut channels = Vec::new();
+        let mut first_alive = None;
+        let mut failures = Vec::new();
         for (index, address) in settings.addresses.iter().enumerate() {
             let target = Target::new(address, settings)?;
-            let channel = match target.open(first_alive.is_some()).await {
-                Ok(channel) => {
-                    first_alive.get_or_insert(index);
-                    Ok(channel)
+            let mut connected = None;
+            if first_alive.is_none() {
+                match target.connect().await {
+                    Ok(channel) => {
+                        first_alive = Some(index);
+                        connected = Some(channel);
+                    }
+                    Err(error) => failures.push(format!("{address}: {}", Error::transport(&error))),
                 }
-                Err(error) => {
-                    failures.push(format!("{address}: {}", Error::transport(&error)));
-                    target.open(true).await
-                }
-            };
-            channels.push(channel.map_err(|error| Error::transport(&error))?);
+            }
+            let first = connected.unwrap_or_else(|| target.connect_lazily());
+            channels.push(ChannelPool::new(first, move || target.connect_lazily()));
         }
         let turn = first_alive.ok_or_else(|| match failures.is_empty() {
             true => invalid("no address was given".into()),
@@ -126,8 +152,11 @@ impl Transport {
         self.round_robin.move_on(from, error.reason().is_some(), Instant::now());
     }
 
-    async fn prepare<T>(&self, message: T) -> Result<(Grpc<Channel>, Request<T>)> {
-        let channel = self.channels[self.turn().address].clone();
+    fn current_pool(&self) -> &ChannelPool {
+        &self.channels[self.turn().address]
+    }
+
+    async fn prepare<T>(&self, channel: Channel, message: T) -> Result<(Grpc<Channel>, Request<T>)> {
         // Batch, Cover and LowerBound can answer with more than the usual 4 MiB.
         let mut grpc = Grpc::new(channel).max_decoding_message_size(usize::MAX);
         grpc.ready().await.map_err(|error| Error::transport(&error).untouched(true))?;
@@ -141,7 +170,7 @@ impl Transport {
         path: &'static str,
         message: Q,
     ) -> Result<A> {
-        let (mut grpc, mut request) = self.prepare(message).await?;
+        let (mut grpc, mut request) = self.prepare(self.current_pool().for_unary(), message).await?;
         self.timeout.inspect(|timeout| request.set_timeout(*timeout));
         Ok(grpc.unary(request, PathAndQuery::from_static(path), ProstCodec::default()).await?.into_inner())
     }
@@ -151,8 +180,30 @@ impl Transport {
         &self,
         path: &'static str,
         messages: impl Stream<Item = Q> + Send + 'static,
-    ) -> Result<Streaming<A>> {
-        let (mut grpc, request) = self.prepare(messages).await?;
-        Ok(grpc.streaming(request, PathAndQuery::from_static(path), ProstCodec::default()).await?.into_inner())
+    ) -> Result<Answers<A>> {
+        let share = self.current_pool().for_stream();
+        let (mut grpc, request) = self.prepare(share.channel(), messages).await?;
+        let response = grpc.streaming(request, PathAndQuery::from_static(path), ProstCodec::default()).await?;
+        Ok(Answers { messages: response.into_inner(), _share: share })
+    }
+}
+
+/// The messages that come back on a stream.
+pub struct Answers<A> {
+    messages: Streaming<A>,
+    _share: ChannelShare,
+}
+
+impl<A> Answers<A> {
+    pub async fn message(&mut self) -> Result<Option<A>, Status> {
+        self.messages.message().await
+    }
+}
+
+impl<A> Stream for Answers<A> {
+    type Item = Result<A, Status>;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        self.messages.poll_next_unpin(context)
     }
 }

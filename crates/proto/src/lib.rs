@@ -5,6 +5,9 @@
 
 mod codec;
 mod shortcuts;
+// Shared by the server and the client, and no part of the stable API.
+#[doc(hidden)]
+pub mod transport;
 
 /// The package `slotwise.v1`.
 #[allow(clippy::all, reason = "generated")]

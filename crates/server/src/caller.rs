@@ -6,8 +6,20 @@ use tonic::Request;
 use tonic::metadata::{MetadataMap, MetadataValue};
 
 use crate::access::Grant;
+use crate::fault::{Fault, Result};
 
 const FORWARDED_HEADER: &str = "slotwise-forwarded";
+
+/// When a call must have ended. It is fixed as the call arrives, and goes with the request as an extension.
+#[derive(Clone, Copy)]
+pub struct Deadline(pub Instant);
+
+impl Deadline {
+    pub fn of(headers: &http::HeaderMap, arrival: Instant) -> Option<Deadline> {
+        let timeout = parse_timeout(headers.get("grpc-timeout")?.to_str().ok()?)?;
+        arrival.checked_add(timeout).map(Deadline)
+    }
+}
 
 #[derive(Clone)]
 pub struct Caller {
@@ -19,8 +31,7 @@ pub struct Caller {
 impl Caller {
     pub fn of<Q>(request: Request<Q>) -> (Caller, Q) {
         let (metadata, mut extensions, message) = request.into_parts();
-        let timeout = metadata.get("grpc-timeout").and_then(|value| parse_timeout(value.to_str().ok()?));
-        let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        let deadline = extensions.get().map(|Deadline(deadline)| *deadline);
         (Caller { grant: extensions.remove().unwrap_or_default(), deadline, metadata }, message)
     }
 
@@ -49,6 +60,16 @@ impl Caller {
         if let Some(deadline) = self.deadline {
             request.set_timeout(deadline.saturating_duration_since(Instant::now()));
         }
+    }
+}
+
+/// Gives `work` up at the deadline, if there is one.
+pub async fn by_deadline<T>(deadline: Option<Instant>, work: impl Future<Output = T>) -> Result<T> {
+    match deadline {
+        None => Ok(work.await),
+        // A timeout would let work that is always ready go on for ever.
+        Some(deadline) if Instant::now() >= deadline => Err(Fault::deadline_passed()),
+        Some(deadline) => tokio::time::timeout_at(deadline.into(), work).await.map_err(|_| Fault::deadline_passed()),
     }
 }
 

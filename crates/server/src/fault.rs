@@ -53,6 +53,10 @@ impl Fault {
         Fault::new(ErrorReason::ShuttingDown, "the server is stopping")
     }
 
+    pub fn deadline_passed() -> Fault {
+        Fault::new(ErrorReason::OutOfTime, "the call reached its deadline")
+    }
+
     pub fn store_failed(cause: impl std::fmt::Display) -> Fault {
         Fault::new(ErrorReason::StoreFailed, format!("the store failed: {cause}"))
     }
@@ -160,14 +164,20 @@ impl From<Exhausted> for Fault {
 
 impl From<Status> for Fault {
     fn from(status: Status) -> Fault {
-        // Without details, these two come from the decoding of a request.
-        match (status.code(), status.details().is_empty()) {
-            (Code::InvalidArgument, true) => Error::invalid("request", status.message()).into(),
-            (Code::OutOfRange, true) => {
-                Error::invalid("request", "is larger than the limit (--max-message-bytes)").into()
-            }
-            _ => Fault::Relayed(status),
+        // A status with details is a fault already. Some of the others are tonic's failures to decode a request.
+        if !status.details().is_empty() {
+            return Fault::Relayed(status);
         }
+        const TOO_LARGE: &str = "is larger than the limit (--max-message-bytes)";
+        let is_about_gzip = status.message().starts_with("Error decompressing");
+        let problem = match status.code() {
+            Code::InvalidArgument => status.message(),
+            Code::OutOfRange => TOO_LARGE,
+            Code::ResourceExhausted if is_about_gzip => TOO_LARGE,
+            Code::Internal if is_about_gzip => "is not valid gzip",
+            _ => return Fault::Relayed(status),
+        };
+        Error::invalid("request", problem).into()
     }
 }
 

@@ -11,11 +11,13 @@ mod config;
 pub mod demo;
 mod engine;
 mod fault;
+mod grpc;
 mod http;
 mod listen;
 mod observe;
 mod rpc;
 mod serve;
+mod tls;
 mod wire;
 
 pub use access::Tokens;

@@ -2,9 +2,14 @@
 
 use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 use std::{fmt, io};
 
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, UnixListener};
+
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(100);
+const TIME_BETWEEN_WARNINGS: Duration = Duration::from_secs(60);
 
 /// `HOST:PORT` or `unix:PATH`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,13 +36,23 @@ impl fmt::Display for Address {
     }
 }
 
-pub enum Listener {
+/// A connection over TCP or a Unix socket, with or without TLS.
+pub trait Connection: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> Connection for T {}
+
+pub struct Listener {
+    socket: Socket,
+    warned_at: Option<Instant>,
+}
+
+enum Socket {
     Tcp(TcpListener),
-    Unix(UnixListener, SocketFile),
+    Unix { listener: UnixListener, _file: SocketFile },
 }
 
 /// Removes the socket's file when dropped.
-pub struct SocketFile(PathBuf);
+struct SocketFile(PathBuf);
 
 impl Drop for SocketFile {
     fn drop(&mut self) {
@@ -52,12 +67,50 @@ impl Listener {
             Address::Tcp(address) => {
                 let listener = bind_tcp(address, may_be_public).await?;
                 let bound = Address::Tcp(listener.local_addr()?.to_string());
-                Ok((Listener::Tcp(listener), bound))
+                Ok((listener.into(), bound))
             }
             Address::Unix(path) => {
                 remove_if_stale(path)?;
-                Ok((Listener::Unix(UnixListener::bind(path)?, SocketFile(path.clone())), address.clone()))
+                let socket = Socket::Unix { listener: UnixListener::bind(path)?, _file: SocketFile(path.clone()) };
+                Ok((Listener { socket, warned_at: None }, address.clone()))
             }
+        }
+    }
+
+    /// Waits out any failure, such as having no file descriptor left. Cancelling it loses no connection.
+    pub async fn accept(&mut self) -> Box<dyn Connection> {
+        loop {
+            match self.socket.accept().await {
+                Ok(connection) => return connection,
+                // The caller left while it waited.
+                Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
+                Err(error) => {
+                    if self.warned_at.is_none_or(|time| time.elapsed() >= TIME_BETWEEN_WARNINGS) {
+                        self.warned_at = Some(Instant::now());
+                        tracing::warn!(%error, "cannot accept connections for now");
+                    }
+                    tokio::time::sleep(PAUSE_AFTER_FAILURE).await;
+                }
+            }
+        }
+    }
+}
+
+impl From<TcpListener> for Listener {
+    fn from(listener: TcpListener) -> Listener {
+        Listener { socket: Socket::Tcp(listener), warned_at: None }
+    }
+}
+
+impl Socket {
+    async fn accept(&self) -> io::Result<Box<dyn Connection>> {
+        match self {
+            Socket::Tcp(listener) => {
+                let (connection, _) = listener.accept().await?;
+                connection.set_nodelay(true).ok();
+                Ok(Box::new(connection))
+            }
+            Socket::Unix { listener, .. } => Ok(Box::new(listener.accept().await?.0)),
         }
     }
 }

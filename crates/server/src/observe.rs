@@ -1,4 +1,4 @@
-//! What every gRPC call passes through first: a span, metrics, and the check of its token.
+//! What every gRPC call passes through first: a span, metrics, the check of its token, and its deadline.
 
 use std::pin::Pin;
 use std::sync::{LazyLock, OnceLock};
@@ -14,6 +14,7 @@ use tower::Service;
 use tracing::Instrument;
 
 use crate::access::Tokens;
+use crate::caller::{Deadline, by_deadline};
 use crate::fault::Fault;
 
 const HEALTH_SERVICE: &str = "/grpc.health.v1.Health/";
@@ -84,13 +85,23 @@ where
             .as_ref()
             .filter(|_| !path.starts_with(HEALTH_SERVICE))
             .map(|t| t.authenticate(request.headers()));
+        let deadline = Deadline::of(request.headers(), started);
         let answer = grant.transpose().map(|grant| {
-            grant.map(|grant| request.extensions_mut().insert(grant));
+            if let Some(grant) = grant {
+                request.extensions_mut().insert(grant);
+            }
+            if let Some(deadline) = deadline {
+                request.extensions_mut().insert(deadline);
+            }
             self.inner.call(request)
         });
         let observed = async move {
-            let response = match answer {
-                Ok(answer) => explained(answer.await?),
+            let answered = match answer {
+                Ok(answer) => by_deadline(deadline.map(|deadline| deadline.0), answer).await,
+                Err(fault) => Err(fault),
+            };
+            let response = match answered {
+                Ok(response) => explained(response?),
                 Err(fault) => Status::from(fault).into_http(),
             };
             // A call that fails before its first message has its status in the headers.

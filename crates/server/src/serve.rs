@@ -7,34 +7,18 @@ use std::time::Duration;
 
 use slotwise_store::postgres::{PostgresStore, Target};
 use slotwise_store::{SqliteStore, Store};
+use tokio::sync::watch;
 use tokio::task::{JoinHandle, JoinSet, block_in_place};
-use tokio_stream::wrappers::UnixListenerStream;
-use tonic::service::Routes;
-use tonic::transport::server::TcpIncoming;
-use tonic::transport::{Certificate, Identity, ServerTlsConfig};
-use tonic_health::ServingStatus;
-use tonic_health::server::HealthReporter;
 
 use crate::cluster::Cluster;
 use crate::engine::{Engine, blocking};
 use crate::listen::{Listener, bind_tcp};
 use crate::observe::Front;
 use crate::rpc::Api;
-use crate::{Address, Config, Storage, demo, http, observe, rpc};
+use crate::tls::{Acceptor, Protocol};
+use crate::{Address, Config, Storage, demo, grpc, http, observe, rpc};
 
-const MAX_CALLS_PER_CONNECTION: u32 = 4096;
 const UPKEEP_EVERY: Duration = Duration::from_millis(100);
-/// Finds callers that have vanished, whose streams would otherwise hold their slots for ever.
-const PING_EVERY: Duration = Duration::from_secs(60);
-const SERVICES: [&str; 7] = [
-    "",
-    "slotwise.v1.AllocatorService",
-    "slotwise.v1.AvailabilityService",
-    "slotwise.v1.NamespaceService",
-    "slotwise.v1.PlanningService",
-    "slotwise.v1.ReservationService",
-    "slotwise.v1.ResourceService",
-];
 
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
@@ -62,7 +46,12 @@ impl Server {
         if config.tokens.is_some() && config.tls.is_none() {
             tracing::warn!("without TLS, tokens cross the network in the clear");
         }
-        let acceptor = config.tls.as_ref().map(http::tls_acceptor).transpose().map_err(cannot("use the TLS files"))?;
+        let acceptor = |protocol| {
+            let acceptor = config.tls.as_ref().map(|tls| Acceptor::new(tls, protocol));
+            acceptor.transpose().map_err(cannot("use the TLS files"))
+        };
+        let grpc_tls = acceptor(Protocol::Grpc)?;
+        let http_tls = acceptor(Protocol::Http)?;
         let bound = Listener::bind(&config.listen, may_be_public).await;
         let (listener, address) = bound.map_err(cannot(format!("listen on {}", config.listen)))?;
         let http_listener = match &config.http {
@@ -86,11 +75,14 @@ impl Server {
             block_in_place(|| api.engine.halt());
             return Err(error);
         }
-        let (reporter, health) = tonic_health::server::health_reporter();
-        server.grpc =
-            Some(serve_grpc(&config, &api, with_reflection(rpc::routes(&api).add_service(health))?, listener)?);
-        report_health(&reporter, true).await;
-        server.background.spawn(keep_up(api.clone(), reporter, metrics));
+        let stopping = api.engine.stopping.clone();
+        let (health, is_ready) = watch::channel(true);
+        let standard = grpc::reflection::routes(stopping.clone())
+            .map_err(cannot("set up reflection"))?
+            .add_service(grpc::health::service(is_ready, stopping.clone()));
+        let service = Front { inner: rpc::add_services(standard, &api).prepare(), tokens: config.tokens.clone() };
+        server.grpc = Some(tokio::spawn(grpc::serve(listener, service, grpc_tls, stopping)));
+        server.background.spawn(keep_up(api.clone(), health, metrics));
         if let Some(listener) = http_listener {
             let needs_client_certificate = config.tls.as_ref().is_some_and(|tls| tls.client_ca.is_some());
             let site = http::Site {
@@ -100,7 +92,7 @@ impl Server {
                 is_local_only: !may_be_public,
                 metrics,
             };
-            server.background.spawn(http::serve(listener, http::router(site), acceptor));
+            server.background.spawn(http::serve(listener.into(), http::router(site), http_tls));
         }
         Ok(server)
     }
@@ -184,77 +176,18 @@ fn open(config: &Config, address: &Address) -> Result<Api, StartError> {
     Ok(Api { engine: start(store, false)?, cluster: None })
 }
 
-/// The `google.rpc` descriptors let grpcurl print error details as text.
-fn with_reflection(routes: Routes) -> Result<Routes, StartError> {
-    let builder = || {
-        let sets = [
-            slotwise_proto::FILE_DESCRIPTOR_SET,
-            tonic_health::pb::FILE_DESCRIPTOR_SET,
-            tonic_types::pb::FILE_DESCRIPTOR_SET,
-        ];
-        let register = tonic_reflection::server::Builder::register_encoded_file_descriptor_set;
-        sets.into_iter().fold(tonic_reflection::server::Builder::configure(), register)
-    };
-    let v1 = builder().build_v1().map_err(cannot("set up reflection"))?;
-    Ok(routes.add_service(v1).add_service(builder().build_v1alpha().map_err(cannot("set up reflection"))?))
-}
-
-fn serve_grpc(config: &Config, api: &Api, routes: Routes, listener: Listener) -> Result<JoinHandle<()>, StartError> {
-    let mut builder = tonic::transport::Server::builder()
-        .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
-        .http2_keepalive_interval(Some(PING_EVERY));
-    if let Some(tls) = &config.tls {
-        let mut settings = ServerTlsConfig::new()
-            .identity(Identity::from_pem(&tls.certificate, &tls.key))
-            .timeout(Duration::from_secs(10));
-        if let Some(authority) = &tls.client_ca {
-            settings = settings.client_ca_root(Certificate::from_pem(authority));
-        }
-        builder = builder.tls_config(settings).map_err(cannot("use the TLS files"))?;
-    }
-    let service = Front { inner: routes.prepare(), tokens: config.tokens.clone() };
-    let stopping = api.engine.stopping.clone().cancelled_owned();
-    Ok(tokio::spawn(async move {
-        let served = match listener {
-            Listener::Tcp(listener) => {
-                builder
-                    .serve_with_incoming_shutdown(
-                        service,
-                        TcpIncoming::from(listener).with_nodelay(Some(true)),
-                        stopping,
-                    )
-                    .await
-            }
-            Listener::Unix(listener, _file) => {
-                builder.serve_with_incoming_shutdown(service, UnixListenerStream::new(listener), stopping).await
-            }
-        };
-        served.unwrap_or_else(|error| tracing::error!(%error, "the gRPC listener failed"));
-    }))
-}
-
-async fn report_health(reporter: &HealthReporter, is_ready: bool) {
-    for service in SERVICES {
-        reporter
-            .set_service_status(service, if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing })
-            .await;
-    }
-}
-
 /// Keeps the health service true, and folds recorded latencies into their buckets so that they do not pile up.
 async fn keep_up(
     api: Api,
-    reporter: HealthReporter,
+    health: watch::Sender<bool>,
     metrics: Option<&'static metrics_exporter_prometheus::PrometheusHandle>,
 ) {
-    let mut was_ready = true;
     loop {
         tokio::time::sleep(UPKEEP_EVERY).await;
         metrics.inspect(|metrics| metrics.run_upkeep());
         let readiness = api.check_ready();
-        if readiness.is_ok() != was_ready {
-            was_ready = readiness.is_ok();
-            report_health(&reporter, was_ready).await;
+        if readiness.is_ok() != *health.borrow() {
+            health.send_replace(readiness.is_ok());
             match readiness {
                 Ok(()) => tracing::info!("ready again"),
                 Err(_) if api.engine.stopping.is_cancelled() => {}

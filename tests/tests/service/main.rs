@@ -5,6 +5,10 @@ mod access;
 mod availability;
 mod booking;
 mod client;
+mod deadlines;
+mod frames;
+mod gzip;
+mod health;
 mod holds;
 mod invalid;
 mod limits;
@@ -15,6 +19,9 @@ mod pipeline;
 mod prune;
 mod races;
 mod running;
+mod sockets;
+mod stalls;
+mod two_nodes;
 mod watch;
 
 /// What every test here uses.

@@ -1,17 +1,19 @@
 //! Forwarding calls to another node.
 
 use std::error::Error as _;
+use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::{Stream, StreamExt};
+use futures_util::{Stream, StreamExt, stream};
 use http::uri::PathAndQuery;
 use prost::Message;
+use slotwise_proto::transport::{ChannelPool, ChannelShare, is_tonic_timeout, with_windows};
 use slotwise_proto::v1::ErrorReason;
 use slotwise_store::postgres::Member;
 use tokio_util::sync::CancellationToken;
 use tonic::client::Grpc;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
-use tonic::{Code, Request, Status};
+use tonic::{Code, Request, Status, Streaming};
 use tonic_prost::ProstCodec;
 
 use crate::caller::Caller;
@@ -23,7 +25,7 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(1);
 #[derive(Clone)]
 pub struct Peer {
     pub member: Member,
-    channel: Channel,
+    channels: Arc<ChannelPool>,
     /// Cancelled when the node leaves the cluster. A paused node would otherwise keep its callers waiting.
     pub gone: CancellationToken,
 }
@@ -37,7 +39,7 @@ impl Peer {
             Some(_) => format!("https://{}", member.address),
             None => format!("http://{}", member.address),
         };
-        let mut endpoint = Endpoint::from_shared(uri).map_err(unusable)?.connect_timeout(CONNECT_TIMEOUT);
+        let mut endpoint = with_windows(Endpoint::from_shared(uri).map_err(unusable)?).connect_timeout(CONNECT_TIMEOUT);
         if let Some(tls) = tls {
             let config = ClientTlsConfig::new().identity(Identity::from_pem(&tls.certificate, &tls.key));
             let config = match tls.peer_ca.as_ref().or(tls.client_ca.as_ref()) {
@@ -46,10 +48,35 @@ impl Peer {
             };
             endpoint = endpoint.tls_config(config).map_err(unusable)?;
         }
-        Ok(Peer { channel: endpoint.connect_lazy(), member, gone: CancellationToken::new() })
+        let channels = Arc::new(ChannelPool::new(endpoint.connect_lazy(), move || endpoint.connect_lazy()));
+        Ok(Peer { member, channels, gone: CancellationToken::new() })
     }
 
-    /// Makes a call of any shape with the caller's credentials and deadline. All four are alike on the wire.
+    /// Makes a call with one request and one answer.
+    pub async fn ask<Q, A>(&self, caller: &Caller, path: &'static str, request: Q) -> Result<A>
+    where
+        Q: Message + 'static,
+        A: Message + Default + 'static,
+    {
+        let answers = self.open(self.channels.for_unary(), caller, path, stream::iter([request])).await?;
+        self.only_answer(self.relay_all(answers, None)).await
+    }
+
+    /// Makes a call with a stream of requests and one answer.
+    pub async fn upload<Q, A>(
+        &self,
+        caller: &Caller,
+        path: &'static str,
+        requests: impl Stream<Item = Q> + Send + 'static,
+    ) -> Result<A>
+    where
+        Q: Message + 'static,
+        A: Message + Default + 'static,
+    {
+        self.only_answer(self.call(caller, path, requests).await?).await
+    }
+
+    /// Makes a call with a stream of answers.
     pub async fn call<Q, A>(
         &self,
         caller: &Caller,
@@ -60,34 +87,44 @@ impl Peer {
         Q: Message + 'static,
         A: Message + Default + 'static,
     {
+        let share = self.channels.for_stream();
+        let answers = self.open(share.channel(), caller, path, requests).await?;
+        Ok(self.relay_all(answers, Some(share)))
+    }
+
+    /// Opens a call with the caller's credentials and deadline. Calls of all four shapes are alike on the wire.
+    async fn open<Q, A>(
+        &self,
+        channel: Channel,
+        caller: &Caller,
+        path: &'static str,
+        requests: impl Stream<Item = Q> + Send + 'static,
+    ) -> Result<Streaming<A>>
+    where
+        Q: Message + 'static,
+        A: Message + Default + 'static,
+    {
         let mut request = Request::new(requests);
         caller.forward_in(&mut request);
-        let mut grpc = Grpc::new(self.channel.clone()).max_decoding_message_size(usize::MAX);
+        let mut grpc = Grpc::new(channel).max_decoding_message_size(usize::MAX);
         let opening = async {
             grpc.ready().await.map_err(|_| self.lost().untouched())?;
             let response = grpc.streaming(request, PathAndQuery::from_static(path), ProstCodec::default()).await;
             response.map_err(|status| self.relay(status))
         };
-        let answers = self.gone.run_until_cancelled(opening).await.ok_or_else(|| self.lost())??.into_inner();
-        let relayed = futures_util::stream::try_unfold((answers, self.clone()), |(mut answers, peer)| async move {
-            let answer = peer.gone.run_until_cancelled(answers.message()).await.ok_or_else(|| peer.lost())?;
-            Ok(answer.map_err(|status| peer.relay(status))?.map(|answer| (answer, (answers, peer))))
-        });
-        Ok(relayed.boxed())
+        Ok(self.gone.run_until_cancelled(opening).await.ok_or_else(|| self.lost())??.into_inner())
     }
 
-    /// A call with one answer.
-    pub async fn ask<Q, A>(
-        &self,
-        caller: &Caller,
-        path: &'static str,
-        requests: impl Stream<Item = Q> + Send + 'static,
-    ) -> Result<A>
-    where
-        Q: Message + 'static,
-        A: Message + Default + 'static,
-    {
-        let mut answers = self.call(caller, path, requests).await?;
+    fn relay_all<A: Send + 'static>(&self, answers: Streaming<A>, share: Option<ChannelShare>) -> Answers<A> {
+        let relayed = stream::try_unfold((answers, self.clone(), share), |(mut answers, peer, share)| async move {
+            let answer = peer.gone.run_until_cancelled(answers.message()).await.ok_or_else(|| peer.lost())?;
+            let answer = answer.map_err(|status| peer.relay(status))?;
+            Ok(answer.map(|answer| (answer, (answers, peer, share))))
+        });
+        relayed.boxed()
+    }
+
+    async fn only_answer<A>(&self, mut answers: Answers<A>) -> Result<A> {
         let answer = answers.next().await.ok_or_else(|| self.lost())??;
         // Reading on to the trailers closes the stream without a reset.
         answers.next().await;
@@ -103,6 +140,9 @@ impl Peer {
 
     /// Passes on the peer's own answer, and turns a broken connection into UNAVAILABLE.
     fn relay(&self, mut status: Status) -> Fault {
+        if is_tonic_timeout(&status) {
+            return Fault::deadline_passed();
+        }
         let mut causes = std::iter::successors(status.source(), |cause| (*cause).source());
         if causes.any(|cause| cause.is::<tonic::ConnectError>()) {
             return self.lost().untouched();

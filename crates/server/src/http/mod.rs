@@ -7,7 +7,7 @@ use axum::Router;
 use axum::extract::{FromRequestParts, State};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-pub use connections::{serve, tls_acceptor};
+pub use connections::serve;
 use http::request::Parts;
 use http::{StatusCode, header};
 use metrics_exporter_prometheus::PrometheusHandle;

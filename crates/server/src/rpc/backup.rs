@@ -80,7 +80,7 @@ pub async fn restore(
         Route::Remote(peer) => {
             let forwarded = requests.scan((), |(), request| std::future::ready(request.ok()));
             return peer
-                .ask(caller, pb::RestoreRequest::PATH, forwarded)
+                .upload(caller, pb::RestoreRequest::PATH, forwarded)
                 .await
                 .inspect_err(|f| api.doubt_route(&name, f));
         }
@@ -103,10 +103,7 @@ pub async fn fork(api: &Api, caller: &Caller, request: pb::ForkRequest) -> Resul
     let target = match api.route(caller, &target, Access::Write).await? {
         Route::Local(target) => target,
         Route::Remote(peer) => {
-            return peer
-                .ask(caller, FORK_PATH, stream::iter([request]))
-                .await
-                .inspect_err(|f| api.doubt_route(&target, f));
+            return peer.ask(caller, FORK_PATH, request).await.inspect_err(|f| api.doubt_route(&target, f));
         }
     };
     // The source is a question of its own, which may take one hop even though the Fork has.

@@ -4,13 +4,12 @@ use std::sync::Arc;
 
 use futures_util::stream::{BoxStream, StreamExt, once};
 use prost::Message;
-use slotwise_proto::v1::ErrorReason;
 use tokio::sync::OwnedSemaphorePermit;
 use tonic::{Request, Response, Status};
 
 use super::{Answers, Call};
 use crate::access::Access;
-use crate::caller::Caller;
+use crate::caller::{Caller, by_deadline};
 use crate::cluster::{Cluster, Peer, Route};
 use crate::engine::{Engine, Namespace};
 use crate::fault::{Fault, Result};
@@ -81,7 +80,7 @@ impl Api {
         request: Q,
         here: impl Fn(Call, Q) -> F,
     ) -> Result<A> {
-        let there = |peer: Peer, request| async move { peer.ask(caller, Q::PATH, once(async { request })).await };
+        let there = |peer: Peer, request| async move { peer.ask(caller, Q::PATH, request).await };
         self.dispatch(caller, request, here, there).await
     }
 
@@ -123,16 +122,20 @@ impl Api {
     }
 }
 
-/// Holds a stream's slot while it is open, and ends it at its first error or at the caller's deadline.
+/// Holds a stream's slot while it is open, and ends it as [`until_deadline`] does.
 pub fn guarded<A: Send + 'static>(answers: Answers<A>, caller: &Caller, slot: OwnedSemaphorePermit) -> Streamed<A> {
-    let deadline = caller.deadline;
-    let guarded = futures_util::stream::try_unfold((answers, slot), move |(mut answers, slot)| async move {
-        let answer = match deadline {
-            Some(deadline) => tokio::time::timeout_at(deadline.into(), answers.next()).await,
-            None => Ok(answers.next().await),
-        };
-        let answer = answer.map_err(|_| Fault::new(ErrorReason::OutOfTime, "the call reached its deadline"))?;
-        Ok(answer.transpose()?.map(|answer| (answer, (answers, slot))))
+    let holding_slot = answers.inspect(move |_| {
+        let _held = &slot;
     });
-    guarded.boxed()
+    until_deadline(holding_slot.boxed(), caller)
+}
+
+/// Ends a stream at its first error or at the caller's deadline.
+pub fn until_deadline<A: Send + 'static>(answers: Answers<A>, caller: &Caller) -> Streamed<A> {
+    let deadline = caller.deadline;
+    let limited = futures_util::stream::try_unfold(answers, move |mut answers| async move {
+        let answer = by_deadline(deadline, answers.next()).await?.transpose()?;
+        Ok(answer.map(|answer| (answer, answers)))
+    });
+    limited.boxed()
 }

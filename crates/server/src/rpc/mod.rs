@@ -19,7 +19,7 @@ mod working_memory;
 pub mod write;
 
 pub use call::Call;
-pub use dispatch::Api;
-pub use services::routes;
+pub use dispatch::{Api, Streamed, until_deadline};
+pub use services::add_services;
 
 use crate::fault::Answers;

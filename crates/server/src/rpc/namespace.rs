@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
-use futures_util::stream;
 use slotwise_core::ledger::Ledger;
 use slotwise_core::model::{Revision, validate};
 use slotwise_proto::v1::{self as pb, ErrorReason};
@@ -71,8 +70,7 @@ pub async fn list(
                     Entry::Occupied(known) => known.into_mut(),
                     Entry::Vacant(unknown) => {
                         let all = pb::ListNamespacesRequest { page_size: page::MAX_SIZE as i32, ..request.clone() };
-                        let answer: pb::ListNamespacesResponse =
-                            peer.ask(caller, LIST_PATH, stream::iter([all])).await?;
+                        let answer: pb::ListNamespacesResponse = peer.ask(caller, LIST_PATH, all).await?;
                         unknown.insert(answer.namespaces)
                     }
                 };

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use futures_util::{FutureExt, StreamExt};
+use futures_util::{FutureExt, StreamExt, stream};
 use prost::Message;
 use slotwise_core::model::{Revision, validate};
 use slotwise_proto::v1::{self as pb, PipelineRequest, PipelineResponse};
@@ -38,11 +38,20 @@ type Pending = BoxFuture<'static, Result<PipelineResponse>>;
 /// otherwise a later message could be applied after an earlier one was lost.
 enum Target {
     Local(Arc<Namespace>),
-    Remote {
-        requests: mpsc::Sender<PipelineRequest>,
-        answers: Arc<Mutex<Answers<PipelineResponse>>>,
-        gone: CancellationToken,
-    },
+    Remote { requests: mpsc::Sender<PipelineRequest>, answers: Arc<Mutex<RemoteAnswers>>, gone: CancellationToken },
+}
+
+/// Another node's answers, which are read to their end even if nobody wants them. Dropping them would not cancel a
+/// call whose requests are still on their way, and that node would wait for ever to send its answers.
+struct RemoteAnswers(Answers<PipelineResponse>);
+
+impl Drop for RemoteAnswers {
+    fn drop(&mut self) {
+        let unread = std::mem::replace(&mut self.0, stream::empty().boxed());
+        if let Ok(runtime) = tokio::runtime::Handle::try_current() {
+            runtime.spawn(unread.count());
+        }
+    }
 }
 
 struct Pipeline {
@@ -130,7 +139,7 @@ impl Pipeline {
                 // If the other node has gone, its answers say why.
                 gone.run_until_cancelled(requests.send(request)).await;
                 let answer = async move {
-                    let answer = answers.lock().await.next().await.unwrap_or_else(|| Err(Fault::failover(&name)));
+                    let answer = answers.lock().await.0.next().await.unwrap_or_else(|| Err(Fault::failover(&name)));
                     answer.inspect_err(|fault| api.doubt_route(&name, fault))
                 };
                 Ok((answer.boxed(), 0))
@@ -141,7 +150,11 @@ impl Pipeline {
     async fn connect(&self, peer: &Peer) -> Result<Target> {
         let (requests, receiver) = mpsc::channel(1);
         let answers = peer.call(&self.caller, PipelineRequest::PATH, ReceiverStream::new(receiver)).await?;
-        Ok(Target::Remote { requests, answers: Arc::new(Mutex::new(answers)), gone: peer.gone.clone() })
+        Ok(Target::Remote {
+            requests,
+            answers: Arc::new(Mutex::new(RemoteAnswers(answers.fuse().boxed()))),
+            gone: peer.gone.clone(),
+        })
     }
 
     async fn apply(&self, namespace: Arc<Namespace>, request: PipelineRequest) -> Result<(Pending, usize)> {

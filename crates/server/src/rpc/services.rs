@@ -7,6 +7,7 @@ use slotwise_proto::v1::planning_service_server::{PlanningService, PlanningServi
 use slotwise_proto::v1::reservation_service_server::{ReservationService, ReservationServiceServer};
 use slotwise_proto::v1::resource_service_server::{ResourceService, ResourceServiceServer};
 use slotwise_proto::v1::*;
+use tonic::codec::CompressionEncoding::Gzip;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
@@ -159,12 +160,19 @@ service! {
     }
 }
 
-pub fn routes(api: &Api) -> Routes {
+pub fn add_services(routes: Routes, api: &Api) -> Routes {
+    // tonic applies the limit to a message as it arrives, and again while it inflates it.
     let limit = api.engine.limits.message_bytes;
-    Routes::new(ResourceServiceServer::new(api.clone()).max_decoding_message_size(limit))
-        .add_service(ReservationServiceServer::new(api.clone()).max_decoding_message_size(limit))
-        .add_service(AvailabilityServiceServer::new(api.clone()).max_decoding_message_size(limit))
-        .add_service(AllocatorServiceServer::new(api.clone()).max_decoding_message_size(limit))
-        .add_service(PlanningServiceServer::new(api.clone()).max_decoding_message_size(limit))
-        .add_service(NamespaceServiceServer::new(api.clone()).max_decoding_message_size(limit))
+    macro_rules! server {
+        ($server:ident) => {
+            $server::new(api.clone()).accept_compressed(Gzip).max_decoding_message_size(limit)
+        };
+    }
+    routes
+        .add_service(server!(ResourceServiceServer))
+        .add_service(server!(ReservationServiceServer))
+        .add_service(server!(AvailabilityServiceServer))
+        .add_service(server!(AllocatorServiceServer))
+        .add_service(server!(PlanningServiceServer))
+        .add_service(server!(NamespaceServiceServer))
 }

@@ -1,0 +1,84 @@
+//! Accepts gRPC connections, and drains them when the server stops.
+//!
+//! This drives hyper itself. tonic's server would answer CANCELLED at a call's deadline, and spin when accepting fails.
+
+use std::pin::pin;
+use std::time::Duration;
+
+use hyper::body::Incoming;
+use hyper::server::conn::http2;
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use slotwise_proto::transport::{CONNECTION_WINDOW_BYTES, MAX_CALLS_PER_CONNECTION, STREAM_WINDOW_BYTES};
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+use tonic::body::Body;
+use tonic::service::Routes;
+use tower::ServiceExt;
+
+use crate::listen::{Connection, Listener};
+use crate::observe::Front;
+use crate::tls::Acceptor;
+
+/// Finds callers that have vanished, whose streams would otherwise hold their slots for ever.
+const PING_EVERY: Duration = Duration::from_secs(60);
+
+/// Serves until `stopping`, and then until the calls under way have ended. Dropping it closes its connections.
+pub async fn serve(mut listener: Listener, service: Front<Routes>, tls: Option<Acceptor>, stopping: CancellationToken) {
+    let mut connections = JoinSet::new();
+    loop {
+        tokio::select! {
+            () = stopping.cancelled() => break,
+            Some(_) = connections.join_next() => {}
+            socket = listener.accept() => {
+                // A token of its own, since each poll of a shared one would take the same lock.
+                connections.spawn(secure(socket, service.clone(), tls.clone(), stopping.child_token()));
+            }
+        }
+    }
+    // New callers are refused from here on, instead of being left to wait.
+    drop(listener);
+    while connections.join_next().await.is_some() {}
+}
+
+async fn secure(
+    socket: impl Connection + 'static,
+    service: Front<Routes>,
+    tls: Option<Acceptor>,
+    stopping: CancellationToken,
+) {
+    let Some(tls) = tls else { return answer(socket, service, stopping).await };
+    if let Some(Some(socket)) = stopping.run_until_cancelled(tls.secure(socket)).await {
+        answer(socket, service, stopping).await;
+    }
+}
+
+async fn answer(socket: impl Connection + 'static, service: Front<Routes>, stopping: CancellationToken) {
+    let service = service.map_request(|request: http::Request<Incoming>| request.map(Body::new));
+    let mut connection = pin!(settings().serve_connection(TokioIo::new(socket), TowerToHyperService::new(service)));
+    let ending = match stopping.run_until_cancelled(&mut connection).await {
+        Some(ending) => ending,
+        None => {
+            connection.as_mut().graceful_shutdown();
+            connection.await
+        }
+    };
+    if let Err(error) = ending {
+        tracing::debug!(?error, "a connection broke");
+    }
+}
+
+fn settings() -> http2::Builder<TokioExecutor> {
+    let mut settings = http2::Builder::new(TokioExecutor::new());
+    settings
+        .timer(TokioTimer::new())
+        .keep_alive_interval(PING_EVERY)
+        .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
+        .initial_stream_window_size(STREAM_WINDOW_BYTES)
+        .initial_connection_window_size(CONNECTION_WINDOW_BYTES)
+        // By default, 20 calls that were given up before the server got to them would close their connection.
+        .max_pending_accept_reset_streams(MAX_CALLS_PER_CONNECTION as usize)
+        // This one counts over a connection's whole life, which between two nodes has no end.
+        .max_local_error_reset_streams(None);
+    settings
+}
