@@ -2,11 +2,15 @@
 
 use std::fs;
 
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use rcgen::{
+    BasicConstraints, CertificateParams, CertificateRevocationListParams, CertifiedIssuer, DnType, IsCa, KeyIdMethod,
+    KeyPair, RevokedCertParams, date_time_ymd,
+};
 use slotwise_client::Tls;
 use tempfile::TempDir;
 
-/// `ca.pem`, and for `server` and `client` each a `.pem` and a `.key` that are valid for loopback.
+/// `ca.pem`, and for `server` and `client` each a `.pem` and a `.key` that are valid for loopback, and a
+/// `.crl` that revokes it.
 pub struct Certificates(TempDir);
 
 impl Certificates {
@@ -18,12 +22,12 @@ impl Certificates {
         authority.distinguished_name.push(DnType::CommonName, "test authority");
         let authority = CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap();
         write("ca.pem", authority.pem());
-        for name in ["server", "client"] {
-            let (key, names) = (KeyPair::generate().unwrap(), ["localhost".into(), "127.0.0.1".into()]);
-            write(
-                &format!("{name}.pem"),
-                CertificateParams::new(names).unwrap().signed_by(&key, &authority).unwrap().pem(),
-            );
+        for (name, serial) in [("server", 1), ("client", 2)] {
+            let key = KeyPair::generate().unwrap();
+            let mut fields = CertificateParams::new(["localhost".into(), "127.0.0.1".into()]).unwrap();
+            fields.serial_number = Some(serial.into());
+            write(&format!("{name}.pem"), fields.signed_by(&key, &authority).unwrap().pem());
+            write(&format!("{name}.crl"), revoking(serial).signed_by(&authority).unwrap().pem().unwrap());
             write(&format!("{name}.key"), key.serialize_pem());
         }
         Certificates(folder)
@@ -44,5 +48,23 @@ impl Certificates {
 
     pub fn identified(&self) -> Tls {
         self.trusting().identity(self.read("client.pem"), self.read("client.key"))
+    }
+}
+
+fn revoking(serial: u64) -> CertificateRevocationListParams {
+    let long_ago = date_time_ymd(2000, 1, 1);
+    let revoked = RevokedCertParams {
+        serial_number: serial.into(),
+        revocation_time: long_ago,
+        reason_code: None,
+        invalidity_date: None,
+    };
+    CertificateRevocationListParams {
+        this_update: long_ago,
+        next_update: date_time_ymd(3000, 1, 1),
+        crl_number: serial.into(),
+        issuing_distribution_point: None,
+        revoked_certs: vec![revoked],
+        key_identifier_method: KeyIdMethod::Sha256,
     }
 }

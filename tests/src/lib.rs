@@ -15,5 +15,5 @@ pub use binary::binary;
 pub use certificates::Certificates;
 pub use postgres::Postgres;
 pub use requests::*;
-pub use server::{Server, failed_start, free_port, http_get};
+pub use server::{Server, failed_start, failed_start_with_env, free_port, http_get};
 pub use usage::{eventually, folder_bytes, numbered_booking, numbered_bookings, pruning};

@@ -1,10 +1,10 @@
-//! A PostgreSQL server of a test's own, on loopback.
+//! A PostgreSQL server of a test's own, on loopback and on a Unix socket.
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 
 use tempfile::TempDir;
 
@@ -30,12 +30,12 @@ impl Postgres {
         postgres
     }
 
-    /// Likewise, and accepts only connections with TLS.
+    /// Likewise, and takes no connection over loopback without TLS.
     pub fn start_with_tls(certificates: &Certificates) -> Postgres {
         let postgres = Postgres::create(&["ssl = on"]);
         postgres.write("data/server.crt", &certificates.read("server.pem"));
         postgres.write("data/server.key", &certificates.read("server.key"));
-        postgres.write("data/pg_hba.conf", b"hostssl all all 127.0.0.1/32 md5\n");
+        postgres.write("data/pg_hba.conf", b"local all all md5\nhostssl all all 127.0.0.1/32 md5\n");
         postgres.resume();
         postgres
     }
@@ -60,7 +60,11 @@ impl Postgres {
                 "UTF8",
             ],
         );
-        let own = format!("listen_addresses = '127.0.0.1'\nport = {}\nunix_socket_directories = ''\n", postgres.port);
+        let own = format!(
+            "listen_addresses = '127.0.0.1'\nport = {}\nunix_socket_directories = '{}'\n",
+            postgres.port,
+            postgres.socket_folder()
+        );
         postgres.write("data/postgresql.auto.conf", (own + &settings.join("\n")).as_bytes());
         postgres
     }
@@ -74,6 +78,32 @@ impl Postgres {
         format!("postgres://slotwise:{}@127.0.0.1:{port}/postgres", Postgres::PASSWORD)
     }
 
+    pub fn socket_folder(&self) -> &str {
+        self.folder.path().to_str().unwrap()
+    }
+
+    /// Runs a script as one transaction that waits for no standby, and returns the rows of its output.
+    pub fn execute(&self, script: &str) -> Vec<String> {
+        let url = format!("{}?host={}", self.url(), self.socket_folder());
+        let output = psql(&url, &[("PGOPTIONS", "-c synchronous_commit=local")], script);
+        assert!(output.status.success(), "{script} failed: {}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap().lines().map(String::from).collect()
+    }
+
+    /// Changes a setting under the running sessions. Those have been signalled by the time that a new one sees it.
+    pub fn reload_with(&self, name: &str, value: &str) {
+        self.execute(&format!("ALTER SYSTEM SET {name} = '{value}'"));
+        let loaded = || self.execute("SELECT pg_conf_load_time()");
+        let before = loaded();
+        self.execute("SELECT pg_reload_conf()");
+        assert!((0..1000).any(|_| loaded() != before), "the database did not reload");
+    }
+
+    /// Whether psql gets in with this URL and no variables but these.
+    pub fn psql_connects(url: &str, variables: &[(&str, &str)]) -> bool {
+        psql(url, variables, "SELECT").status.success()
+    }
+
     /// Stops it without a shutdown checkpoint, as a crash would.
     pub fn crash(&self) {
         self.run("pg_ctl", &["-D", "data", "-m", "immediate", "-w", "stop"]);
@@ -83,7 +113,8 @@ impl Postgres {
         self.run("pg_ctl", &["-D", "data", "-l", "log", "-w", "start"]);
     }
 
-    fn write(&self, file: &str, contents: &[u8]) {
+    /// The path is relative to the folder that holds `data`.
+    pub fn write(&self, file: &str, contents: &[u8]) {
         let path = self.folder.path().join(file);
         fs::write(&path, contents).unwrap();
         fs::set_permissions(&path, fs::Permissions::from_mode(0o600)).unwrap();
@@ -109,6 +140,14 @@ impl Drop for Postgres {
     fn drop(&mut self) {
         self.command("pg_ctl", &["-D", "data", "-m", "immediate", "-w", "stop"]).stderr(Stdio::null()).status().ok();
     }
+}
+
+fn psql(url: &str, variables: &[(&str, &str)], script: &str) -> Output {
+    // The `initdb` on the `PATH` may be a link into the folder that has all the programs.
+    let initdb = programs().expect("PostgreSQL is not installed").join("initdb");
+    let mut command = Command::new(initdb.canonicalize().unwrap().with_file_name("psql"));
+    command.args(["--no-psqlrc", "--no-password", "--quiet", "--no-align", "--tuples-only", "-c", script, url]);
+    command.env_clear().envs(variables.iter().copied()).output().unwrap()
 }
 
 fn give_away(path: &Path) {

@@ -153,8 +153,13 @@ impl Launch {
 
 /// Starts a server that must refuse to, and returns what it wrote to standard error.
 pub fn failed_start(flags: &[&str]) -> String {
+    failed_start_with_env(flags, &[])
+}
+
+/// Likewise, with these environment variables.
+pub fn failed_start_with_env(flags: &[&str], environment: &[(&str, &str)]) -> String {
     let folder = tempfile::tempdir().unwrap();
-    let (mut process, mut stdout) = Launch::new(flags, &[]).spawn(folder.path(), "127.0.0.1:0");
+    let (mut process, mut stdout) = Launch::new(flags, environment).spawn(folder.path(), "127.0.0.1:0");
     let has_started = stdout.read_line(&mut String::new()).unwrap() > 0;
     if has_started {
         process.kill().unwrap();

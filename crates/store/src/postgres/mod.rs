@@ -1,6 +1,10 @@
 //! A store that several nodes share. Every write locks its namespace's row and checks the lease's epoch in it, so a
 //! former owner's write either lands before the next owner reads, or not at all.
+//!
+//! A commit can become visible before a synchronous standby has it, if its backend is ended or the database restarts.
+//! So what is read counts as durable only once a later write has returned, as the one that acquires a namespace does.
 
+mod backend;
 mod membership;
 mod migrate;
 mod session;
@@ -42,7 +46,11 @@ impl PostgresStore {
             lease_time,
             node_id: AtomicI64::new(0),
         };
+        store.bulk.execute_script(&backend::end_orphans(lease_time.max(DATA_TIMEOUT)))?;
         migrate::migrate(&store.bulk)?;
+        if !store.bulk.query("SELECT WHERE current_setting('fsync') = 'off'", &[])?.is_empty() {
+            tracing::warn!("the database has fsync off, so a power cut can lose acknowledged changes");
+        }
         Ok(store)
     }
 
@@ -60,13 +68,13 @@ impl PostgresStore {
         self.log.upload(bytes.iter().map(|record| record.len()).sum(), sql, &[&names, &epochs, &firsts, &lasts, &bytes])
     }
 
-    /// Finds out what became of an insert whose answer was lost. Sending it again waits for the first if that is still
-    /// running, and leaves it no way to land later. After that the log has the truth.
+    /// Finds out what became of an insert whose answer was lost. Sending it again leaves the first no way to land later.
+    /// After that the log has the truth. Locking the rows makes their reading a write, which waits for the standby.
     fn settle(&self, records: &[(Lease, Record)]) -> Result<Vec<Row>> {
         self.insert(records)?;
         let sql = "SELECT namespace FROM slotwise.log
                    JOIN unnest($1::text[], $2::bigint[], $3::bigint[]) AS sent (namespace, epoch, first)
-                   USING (namespace, epoch, first)";
+                   USING (namespace, epoch, first) FOR SHARE OF log";
         let (names, epochs, firsts) = keys(records);
         self.log.query(sql, &[&names, &epochs, &firsts])
     }

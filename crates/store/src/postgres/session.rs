@@ -1,22 +1,16 @@
 //! One connection behind a blocking interface, with a time limit on everything and reconnection on demand.
 
-use std::collections::HashMap;
 use std::error::Error as _;
 use std::time::Duration;
 
 use parking_lot::FairMutex;
 use tokio::runtime::{Builder, Runtime};
+use tokio_postgres::Row;
 use tokio_postgres::types::ToSql;
-use tokio_postgres::{Client, Row, Statement};
 
 use super::Target;
+use super::backend::Backend;
 use crate::{Error, Result};
-
-/// Commits must be synced even where the database's default says otherwise, and the row locks that fence out a former
-/// owner rely on each statement seeing the latest commits.
-const SETTINGS: &str =
-    "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
-                        SET default_transaction_isolation = 'read committed'";
 
 const SLOWEST_BYTES_PER_SECOND: usize = 2 << 20;
 
@@ -24,23 +18,22 @@ pub struct Session {
     target: Target,
     timeout: Duration,
     settings: &'static str,
-    connection: FairMutex<Option<Connection>>,
-}
-
-/// The calling thread drives the socket itself, which saves two thread switches a commit.
-struct Connection {
-    runtime: Option<Runtime>,
-    link: Option<Link>,
+    /// The key of the advisory lock that its backend holds.
+    lock: i64,
+    link: FairMutex<Option<Link>>,
 }
 
 struct Link {
-    client: Client,
-    statements: HashMap<&'static str, Statement>,
+    backend: Backend,
+    driver: Driver,
 }
+
+/// The calling thread drives the socket itself, which saves two thread switches per commit.
+struct Driver(Option<Runtime>);
 
 impl Session {
     pub fn new(target: &Target, timeout: Duration) -> Session {
-        Session { target: target.clone(), timeout, settings: "", connection: FairMutex::new(None) }
+        Session { target: target.clone(), timeout, settings: "", lock: fastrand::i64(1..), link: FairMutex::new(None) }
     }
 
     /// Plans each statement only once. For those with arrays, planning would otherwise cost more than running them.
@@ -49,62 +42,66 @@ impl Session {
     }
 
     /// Runs one statement as a transaction of its own. No transaction ever spans two round trips, so a node that
-    /// pauses holds no locks.
+    /// pauses holds no locks that another needs.
     pub fn query(&self, sql: &'static str, parameters: &[&(dyn ToSql + Sync)]) -> Result<Vec<Row>> {
         self.upload(0, sql, parameters)
     }
 
     /// Likewise, with more time for a statement that carries `bytes`.
     pub fn upload(&self, bytes: usize, sql: &'static str, parameters: &[&(dyn ToSql + Sync)]) -> Result<Vec<Row>> {
-        self.run(self.timeout + Duration::from_secs((bytes / SLOWEST_BYTES_PER_SECOND) as u64), async |link| {
-            if !link.statements.contains_key(sql) {
-                link.statements.insert(sql, link.client.prepare(sql).await?);
-            }
-            Ok(link.client.query(&link.statements[sql], parameters).await?)
-        })
+        let timeout = self.timeout + Duration::from_secs((bytes / SLOWEST_BYTES_PER_SECOND) as u64);
+        self.run(timeout, async |backend| backend.query(sql, parameters).await)
     }
 
     pub fn execute_script(&self, sql: &str) -> Result<()> {
-        self.run(self.timeout, async |link| Ok(link.client.batch_execute(sql).await?))
+        self.run(self.timeout, async |backend| backend.execute_script(sql).await)
     }
 
     /// Drops the connection if it is idle. After a cut in the network it may be dead without knowing.
     pub fn reset(&self) {
-        self.connection.try_lock().map(|mut slot| slot.take());
+        if let Some(mut slot) = self.link.try_lock() {
+            *slot = None;
+        }
     }
 
-    fn run<T>(&self, timeout: Duration, work: impl AsyncFnOnce(&mut Link) -> Result<T>) -> Result<T> {
-        let mut slot = self.connection.lock();
-        let mut connection = slot.take().unwrap_or(Connection { runtime: None, link: None });
-        let runtime = match &mut connection.runtime {
-            Some(runtime) => runtime,
-            none => none.insert(Builder::new_current_thread().enable_all().build()?),
+    fn run<T>(&self, timeout: Duration, work: impl AsyncFnOnce(&mut Backend) -> Result<T>) -> Result<T> {
+        let mut slot = self.link.lock();
+        let mut link = match slot.take() {
+            Some(link) => link,
+            None => self.connect()?,
         };
-        let attempt = async {
-            match &mut connection.link {
-                Some(link) => work(link).await,
-                none => work(none.insert(self.connect().await?)).await,
-            }
-        };
-        let silence = || Error::Failed(format!("{} did not answer within {:?}", self.target, timeout));
-        let value = runtime.block_on(async { tokio::time::timeout(timeout, attempt).await.map_err(|_| silence())? })?;
+        let value = link.driver.block_on(self.within(timeout, work(&mut link.backend)))?;
         // Only a connection that worked is kept.
-        *slot = Some(connection);
+        *slot = Some(link);
         Ok(value)
     }
 
-    async fn connect(&self) -> Result<Link> {
-        let (client, socket) = self.target.config.connect(self.target.tls.clone()).await?;
-        tokio::spawn(socket);
-        client.batch_execute(&format!("{SETTINGS}; {}", self.settings)).await?;
-        Ok(Link { client, statements: HashMap::new() })
+    fn connect(&self) -> Result<Link> {
+        let driver = Driver(Some(Builder::new_current_thread().enable_all().build()?));
+        let (client, connection) = driver.block_on(self.target.connect(self.timeout))?;
+        let setting_up = Backend::set_up(client, connection, self.lock, self.settings);
+        let backend = driver.block_on(self.within(self.timeout, setting_up))?;
+        Ok(Link { backend, driver })
+    }
+
+    async fn within<T>(&self, timeout: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let outcome = tokio::time::timeout(timeout, work).await;
+        outcome.map_err(|_| Error::Failed(format!("{} did not answer within {timeout:?}", self.target)))?
     }
 }
 
-impl Drop for Connection {
+impl Driver {
+    fn block_on<T>(&self, work: impl Future<Output = T>) -> T {
+        self.0.as_ref().expect("the runtime is there until the drop").block_on(work)
+    }
+}
+
+impl Drop for Driver {
     fn drop(&mut self) {
         // A plain drop would block, which is not allowed on an async thread.
-        self.runtime.take().map(Runtime::shutdown_background).unwrap_or_default();
+        if let Some(runtime) = self.0.take() {
+            runtime.shutdown_background();
+        }
     }
 }
 

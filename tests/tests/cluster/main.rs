@@ -1,6 +1,10 @@
 //! Several real nodes on one real PostgreSQL: forwarding, spreading and handing over.
 #![allow(clippy::unwrap_used, reason = "a failure here is a failed test")]
 
+mod connecting;
+mod settings;
+mod standby;
+
 use std::time::Duration;
 
 use futures_util::future::join_all;
@@ -20,10 +24,22 @@ fn nodes(url: &str, count: usize, flags: &[&str]) -> Vec<Server> {
     })
 }
 
-async fn sql(postgres: &Postgres, statement: &str) -> Vec<String> {
+/// Returns the URL of a new role `node`, which may do no more than create a schema.
+fn ordinary_user(postgres: &Postgres) -> String {
+    let password = Postgres::PASSWORD;
+    postgres
+        .execute(&format!("CREATE ROLE node LOGIN PASSWORD '{password}'; GRANT CREATE ON DATABASE postgres TO node"));
+    format!("{}?user=node", postgres.url())
+}
+
+async fn connect(postgres: &Postgres) -> tokio_postgres::Client {
     let (client, connection) = tokio_postgres::connect(&postgres.url(), tokio_postgres::NoTls).await.unwrap();
     tokio::spawn(connection);
-    client.query(statement, &[]).await.unwrap().iter().map(|row| row.get(0)).collect()
+    client
+}
+
+async fn sql(postgres: &Postgres, statement: &str) -> Vec<String> {
+    connect(postgres).await.query(statement, &[]).await.unwrap().iter().map(|row| row.get(0)).collect()
 }
 
 /// The address of each namespace's owner, in order of name.
