@@ -14,6 +14,15 @@ VARIABLE = re.compile(r"SLOTWISE_[A-Z_]+")
 KUBERNETES_VERSION = "1.32"
 
 
+def check_address_families(deployment: dict) -> None:
+    """Probes and other nodes call a pod at its own address, which may be IPv4 or IPv6."""
+    for container in deployment["spec"]["template"]["spec"]["containers"]:
+        values = {variable["name"]: variable.get("value") for variable in container["env"]}
+        listening = {values.get("SLOTWISE_LISTEN"), values.get("SLOTWISE_HTTP")}
+        if listening != {f"[::]:{port['containerPort']}" for port in container["ports"]}:
+            sys.exit(f"the container {container['name']} does not listen on [::] at each of its ports")
+
+
 def main(binary: str) -> None:
     helps = [subprocess.check_output([binary, command, "--help"], text=True) for command in ("serve", "health")]
     known = set(VARIABLE.findall("".join(helps)))
@@ -27,6 +36,7 @@ def main(binary: str) -> None:
     for path in DEPLOY.glob("kubernetes*.yaml"):
         for document in yaml.safe_load_all(path.read_text()):
             kubernetes_validate.validate(document, KUBERNETES_VERSION, strict=True)
+    check_address_families(next(yaml.safe_load_all((DEPLOY / "kubernetes-cluster.yaml").read_text())))
     with tempfile.TemporaryDirectory() as folder:
         unit = Path(folder, "slotwise.service")
         unit.write_text((DEPLOY / unit.name).read_text().replace("/usr/local/bin/slotwise", binary))

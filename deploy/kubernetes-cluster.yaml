@@ -28,8 +28,10 @@ spec:
             - name: POD_IP
               valueFrom:
                 fieldRef: {fieldPath: status.podIP}
-            - {name: SLOTWISE_ADVERTISE, value: "$(POD_IP):50051"}
-            - {name: SLOTWISE_HTTP, value: "0.0.0.0:8080"}
+            # These suit IPv4 and IPv6 alike. On a kernel booted without IPv6, write 0.0.0.0 in place of [::].
+            - {name: SLOTWISE_ADVERTISE, value: "[$(POD_IP)]:50051"}
+            - {name: SLOTWISE_LISTEN, value: "[::]:50051"}
+            - {name: SLOTWISE_HTTP, value: "[::]:8080"}
             - {name: SLOTWISE_TOKENS, value: /etc/slotwise/tokens.toml}
             - name: SLOTWISE_STORE
               valueFrom:

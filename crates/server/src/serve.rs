@@ -158,12 +158,13 @@ fn open(config: &Config, address: &Address) -> Result<Api, StartError> {
             Some(Arc::new(opened.map_err(cannot(format!("open {}", describe(&config.storage))))?))
         }
         Storage::Postgres { url, advertise, lease } => {
-            let advertise = advertise.clone().unwrap_or_else(|| address.to_string());
-            if advertise.parse::<SocketAddr>().is_ok_and(|address| address.ip().is_unspecified()) {
-                return Err(StartError(format!(
-                    "other nodes cannot reach this one at {advertise}: add --advertise HOST:PORT"
-                )));
-            }
+            let listening = address.to_string();
+            let given = advertise.as_ref().unwrap_or(&listening);
+            let advertise = crate::cluster::advertise::reachable(given, &listening).map_err(|problem| {
+                StartError(format!(
+                    "other nodes cannot reach this one at {given} ({problem}): add --advertise HOST:PORT"
+                ))
+            })?;
             let target = Target::parse(url).map_err(cannot("open the store"))?;
             let store = Arc::new(
                 block_in_place(|| PostgresStore::open(&target, *lease)).map_err(cannot(format!("open {target}")))?,

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use slotwise_store::Error;
 use slotwise_store::postgres::Member;
+use slotwise_store::{Error, Store};
 
 use super::{Cluster, preferred};
 use crate::engine::{Deadline, blocking};
@@ -89,12 +89,23 @@ impl Cluster {
             let heir = preferred(&members, &name).filter(|member| member.id != self.store.node_id());
             let outcome = match (self.serving(&name), heir) {
                 (Some(_), Some(heir)) => self.give(&name, heir),
-                (None, _) if is_own || heir.is_none() => self.take(&name).map(drop),
+                (None, _) if is_own || heir.is_none() => self.adopt(&name),
                 _ => Ok(()),
             };
             if let Err(error) = outcome {
                 tracing::warn!(namespace = name, %error, "could not take or hand over a namespace");
             }
+        }
+        Ok(())
+    }
+
+    /// A name that was only asked about is forgotten rather than loaded, since this node may have no room for it.
+    fn adopt(&self, name: &str) -> Result<()> {
+        if self.store.has_data(name)? {
+            return self.take(name).map(drop);
+        }
+        if let Some(lease) = self.store.acquire(name)? {
+            self.store.forget(&lease)?;
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 //!
 //! The database decides ownership. What is kept here about other nodes is only a hint of where to forward to.
 
+pub mod advertise;
 mod heartbeat;
 mod peer;
 
@@ -141,8 +142,15 @@ impl Cluster {
     /// Acquires and loads a namespace. The caller has its turn.
     fn take(&self, name: &str) -> Result<Arc<Namespace>> {
         self.engine.check_serving()?;
-        self.engine.check_room_for_namespace(|lease| drop(self.store.forget(&lease)))?;
-        self.engine.get(name).inspect(|stale| self.engine.evict(stale, Fault::failover(name)));
+        if let Some(stale) = self.engine.get(name) {
+            self.engine.evict(&stale, Fault::failover(name));
+        }
+        // The limit holds back only new namespaces. No other node would serve a stored one that falls to this node.
+        if let Err(full) = self.engine.check_room_for_namespace(|lease| drop(self.store.forget(&lease)))
+            && !self.store.has_data(name)?
+        {
+            return Err(full);
+        }
         // Read before the lease is taken: if the node joins anew in between, this one has lapsed for good.
         let node_lease = self.node_lease.read().clone();
         let lease = self.store.acquire(name)?.ok_or_else(|| Fault::failover(name))?;

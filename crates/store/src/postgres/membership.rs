@@ -75,6 +75,13 @@ impl PostgresStore {
             .collect()
     }
 
+    /// Whether anything was ever written to a namespace.
+    pub fn has_data(&self, namespace: &str) -> Result<bool> {
+        let sql = "SELECT FROM slotwise.namespaces
+                   WHERE name = $1 AND (generation > 0 OR EXISTS (SELECT FROM slotwise.log WHERE namespace = $1))";
+        Ok(!self.directory.query(sql, &[&namespace])?.is_empty())
+    }
+
     /// Ends a lease, and gives the namespace to `heir`.
     pub fn hand_over(&self, lease: &Lease, heir: &Member) -> Result<()> {
         let sql = "UPDATE slotwise.namespaces SET owner = $3, epoch = DEFAULT WHERE name = $1 AND epoch = $2";
