@@ -4,6 +4,7 @@ mod booking;
 mod cluster;
 mod footprint;
 mod gap;
+mod growth;
 mod memory;
 mod systems;
 mod trial;
@@ -53,6 +54,8 @@ enum Part {
     Memory,
     /// How long a large Prune, Batch or Plan holds up other callers
     Waits,
+    /// How the cost of a call grows with what it does not touch, and with the size of a pool
+    Growth,
     /// The PostgreSQL store, forwarding and failover
     Cluster,
 }
@@ -77,6 +80,7 @@ async fn main() -> Result<()> {
             Part::Footprint => footprint::measure().await?,
             Part::Memory => memory::measure().await?,
             Part::Waits => waits::measure().await?,
+            Part::Growth => growth::measure().await?,
             Part::Cluster => cluster::measure(&options).await?,
         }
     }

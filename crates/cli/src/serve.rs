@@ -149,11 +149,7 @@ fn read(path: &Path) -> Result<Vec<u8>> {
 impl Serve {
     pub async fn run(self) -> Result<()> {
         self.start_logging()?;
-        // Memory may be half changed after a panic, while the store is not: stop, and recover from there.
-        std::panic::set_hook(Box::new(|panic| {
-            tracing::error!(%panic, "stopping on a bug");
-            std::process::abort();
-        }));
+        slotwise_server::abort_on_panic();
         let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         let (is_demo, scheme) = (self.demo, if self.access.tls_cert.is_some() { "https" } else { "http" });
         let server = Server::start(self.into_config()?).await?;

@@ -5,6 +5,7 @@
 
 mod access;
 mod available_memory;
+mod bugs;
 mod caller;
 mod cluster;
 mod config;
@@ -21,6 +22,7 @@ mod tls;
 mod wire;
 
 pub use access::Tokens;
+pub use bugs::abort_on_panic;
 pub use config::{Config, Limits, Storage, Tls};
 pub use listen::Address;
 pub use serve::{Server, StartError};

@@ -22,6 +22,7 @@ mod running;
 mod sockets;
 mod stalls;
 mod two_nodes;
+mod searches;
 mod watch;
 
 /// What every test here uses.

@@ -236,8 +236,9 @@ impl Plan {
         }
         records::moves(&result.moves[..most.min(result.moves.len())], zone).print()?;
         end_list(result.moves.len())?;
-        let row = |own: &Unassigned| {
-            [own.id.clone(), own.refusal.as_ref().map(|why| refusal::cause(why, zone)).unwrap_or_default()]
+        let row = |own: &Unassigned| match &own.refusal {
+            Some(why) if !own.not_reached => [own.id.clone(), refusal::cause(why, zone)],
+            _ => [own.id.clone(), "time ran out before it was tried".into()],
         };
         Table::new(["LEFT OUT", "WHY"], result.unassigned.iter().take(most).map(row)).print()?;
         end_list(result.unassigned.len())
@@ -249,6 +250,10 @@ fn headline(result: &PlanResult) -> String {
 }
 
 fn verdict(result: &PlanResult) -> String {
+    let not_reached = result.unassigned.iter().filter(|own| own.not_reached).count();
+    if not_reached > 0 {
+        return format!("Time ran out with {} not tried: raise --time-limit.", counted(not_reached, "task"));
+    }
     match (result.unassigned.len(), result.unassigned_lower_bound as usize) {
         (0, _) => String::new(),
         (left_out, least) if left_out <= least => format!("Left out {left_out}, and no schedule leaves out fewer."),

@@ -39,6 +39,24 @@ impl<'a> Budget<'a> {
         Budget { steps_left: self.steps_left.min(steps), ..*self }
     }
 
+    /// Runs one method on a share of the budget. `None` if it needs more.
+    pub fn within<T>(
+        &self,
+        steps: u64,
+        method: impl FnOnce(&mut Budget<'a>) -> Result<T, Exhausted>,
+    ) -> Result<Option<T>, Exhausted> {
+        match method(&mut self.at_most(steps)) {
+            Ok(result) => Ok(Some(result)),
+            Err(Exhausted::Steps) => Ok(None),
+            Err(stopped) => Err(stopped),
+        }
+    }
+
+    /// Whether its stop signal has been given.
+    pub fn is_stopped(&self) -> bool {
+        (self.stop)()
+    }
+
     #[inline]
     pub fn spend(&mut self, steps: u64) -> Result<(), Exhausted> {
         self.steps_left = self.steps_left.checked_sub(steps).ok_or(Exhausted::Steps)?;
@@ -52,4 +70,9 @@ impl<'a> Budget<'a> {
         }
         Ok(())
     }
+}
+
+/// For a method that keeps what it has found when its steps run out.
+pub fn unless_stopped(outcome: Result<(), Exhausted>) -> Result<(), Exhausted> {
+    outcome.or_else(|cause| if cause == Exhausted::Steps { Ok(()) } else { Err(cause) })
 }

@@ -18,7 +18,7 @@ const JOBS_PER_LAG: usize = 128;
 const PACKINGS: usize = 2;
 
 #[derive(Clone)]
-pub struct Schedule {
+pub struct Timetable {
     pub starts: Vec<i64>,
     pub makespan: i64,
 }
@@ -28,7 +28,7 @@ pub struct Schedule {
 ///
 /// The clock lingers at a gap for a few jobs, since otherwise newly released ones, which cannot fill it, would always
 /// come first. That delays those a little, which matters less the more jobs there are.
-pub fn dispatch(jobs: &Jobs, budget: &mut Budget<'_>) -> Result<Option<Schedule>, Exhausted> {
+pub fn dispatch(jobs: &Jobs, budget: &mut Budget<'_>) -> Result<Option<Timetable>, Exhausted> {
     let mut builder = Builder::new(jobs);
     let mut unreleased = competing_by(jobs, |index| jobs.all[index].release).into_iter().peekable();
     let (mut released, mut now) = (BinaryHeap::new(), 0);
@@ -56,7 +56,7 @@ fn urgency(job: &Job, capacity: i64) -> i128 {
 }
 
 /// Packs `first`, and then the schedule that the same rule makes from the end backward, until one reaches `goal`.
-pub fn improve(jobs: &Jobs, first: Schedule, goal: i64, budget: &mut Budget<'_>) -> Result<Schedule, Exhausted> {
+pub fn improve(jobs: &Jobs, first: Timetable, goal: i64, budget: &mut Budget<'_>) -> Result<Timetable, Exhausted> {
     let mirror = jobs.mirrored();
     let forward = pack(jobs, &mirror, first, goal, budget)?;
     if forward.makespan > goal
@@ -74,10 +74,10 @@ pub fn improve(jobs: &Jobs, first: Schedule, goal: i64, budget: &mut Budget<'_>)
 fn pack(
     jobs: &Jobs,
     mirror: &Jobs,
-    mut best: Schedule,
+    mut best: Timetable,
     goal: i64,
     budget: &mut Budget<'_>,
-) -> Result<Schedule, Exhausted> {
+) -> Result<Timetable, Exhausted> {
     for _ in 0..PACKINGS {
         if best.makespan <= goal {
             break;
@@ -92,17 +92,17 @@ fn pack(
     Ok(best)
 }
 
-impl Schedule {
+impl Timetable {
     /// The same schedule with time running backward, for the mirror image of its jobs.
-    fn mirrored(&self, mirror: &Jobs) -> Schedule {
+    fn mirrored(&self, mirror: &Jobs) -> Timetable {
         let starts: Vec<_> =
             self.starts.iter().zip(&mirror.all).map(|(start, job)| self.makespan - start - job.duration).collect();
         let makespan = starts.iter().zip(&mirror.all).map(|(start, job)| start + job.remaining()).max().unwrap_or(0);
-        Schedule { starts, makespan }
+        Timetable { starts, makespan }
     }
 
     /// Places the jobs anew in order of start. None starts later than it did.
-    fn pushed_early(self, jobs: &Jobs, budget: &mut Budget<'_>) -> Result<Schedule, Exhausted> {
+    fn pushed_early(self, jobs: &Jobs, budget: &mut Budget<'_>) -> Result<Timetable, Exhausted> {
         let mut builder = Builder::new(jobs);
         for index in competing_by(jobs, |index| self.starts[index]) {
             budget.spend(3)?;
@@ -125,7 +125,7 @@ struct Builder<'a> {
     jobs: &'a Jobs,
     free: Timeline,
     /// Jobs not placed yet stand at their releases.
-    schedule: Schedule,
+    schedule: Timetable,
     recent_starts: VecDeque<i64>,
     /// No further job starts earlier.
     floor: i64,
@@ -136,7 +136,7 @@ impl Builder<'_> {
         Builder {
             jobs,
             free: Timeline::from_levels(jobs.supply(MAX_TICKS)),
-            schedule: Schedule {
+            schedule: Timetable {
                 starts: jobs.all.iter().map(|job| job.release).collect(),
                 makespan: jobs.trivial_bound(),
             },

@@ -46,7 +46,7 @@ pub enum Ending {
 
 pub type Events = SmallVec<[Event; 1]>;
 
-/// What a call would change, and what else its reply needs.
+/// What a call would change, and what else its reply needs. It is committed only once it has passed the rules' check.
 #[derive(Debug)]
 pub struct Decision<T> {
     /// None, if the call finds its work already done.
@@ -124,6 +124,15 @@ impl Event {
         self.after().or(self.before())
     }
 
+    /// Whether it gives back no time, and frees no task to move.
+    pub fn only_takes(&self) -> bool {
+        match self {
+            Event::Booked(_) | Event::Arrived { .. } => true,
+            Event::Updated { how, .. } => matches!(how, Update::Confirmed | Update::Pinned),
+            Event::ResourcePut(_) | Event::ResourceDeleted(_) | Event::Ended { .. } => false,
+        }
+    }
+
     /// Roughly how many bytes its records take.
     pub fn weight(&self) -> usize {
         match self {
@@ -158,10 +167,14 @@ impl Event {
             Event::Arrived { resource, start } => schedules.edit(resource).expect(EXISTS).note_arrival(*start),
             Event::Booked(_) | Event::Updated { .. } | Event::Ended { .. } => {
                 if let Some(before) = self.before() {
-                    before.resources().into_iter().for_each(|name| schedules.edit(name).expect(EXISTS).unbook(before));
+                    for name in before.resources() {
+                        schedules.edit(name).expect(EXISTS).unbook(before);
+                    }
                 }
                 if let Some(after) = self.after() {
-                    after.resources().into_iter().for_each(|name| schedules.edit(name).expect(EXISTS).book(after));
+                    for name in after.resources() {
+                        schedules.edit(name).expect(EXISTS).book(after);
+                    }
                 }
             }
         }

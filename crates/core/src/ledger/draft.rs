@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::resource_index::is_selected;
-use super::{Event, Schedules, View};
+use super::{Ending, Event, Schedules, View};
 use crate::ledger::schedule::Schedule;
-use crate::model::{Labels, Reservation, ReservationId, ResourceName};
+use crate::model::{Labels, Reservation, ReservationId, ResourceName, selects};
 
 /// A view with events applied on top of it. It costs nothing for the resources that they leave alone.
 #[derive(Clone)]
@@ -20,6 +19,15 @@ pub struct Draft<'a> {
 impl<'a> Draft<'a> {
     pub fn new(base: &'a dyn View) -> Draft<'a> {
         Draft { base, schedules: BTreeMap::new(), reservations: BTreeMap::new() }
+    }
+
+    /// The view without some of its reservations.
+    pub fn without<'r>(base: &'a dyn View, reservations: impl IntoIterator<Item = &'r Arc<Reservation>>) -> Draft<'a> {
+        let mut draft = Draft::new(base);
+        for reservation in reservations {
+            draft.apply(&Event::Ended { how: Ending::Released, reservation: reservation.clone() });
+        }
+        draft
     }
 
     pub fn apply(&mut self, event: &Event) {
@@ -42,8 +50,11 @@ impl View for Draft<'_> {
     fn select(&self, selector: &Labels) -> Vec<ResourceName> {
         let mut names = self.base.select(selector);
         names.retain(|name| !self.schedules.contains_key(name));
-        let edited = self.schedules.values().flatten().filter(|schedule| is_selected(schedule.resource(), selector));
-        names.extend(edited.map(|schedule| schedule.name().clone()));
+        for resource in self.schedules.values().flatten().map(Schedule::resource) {
+            if resource.lane.is_none() && selects(selector, &resource.labels) {
+                names.push(resource.name.clone());
+            }
+        }
         names.sort();
         names
     }

@@ -60,10 +60,6 @@ impl Holders {
         self.0.remove(|holder| holder.compare(start, id));
     }
 
-    pub(crate) fn is_same(&self, other: &Holders) -> bool {
-        self.0.is_same(&other.0)
-    }
-
     pub fn len(&self) -> usize {
         self.0.len()
     }

@@ -1,14 +1,18 @@
 //! The state of a namespace, and the changes that are made to it.
 
+mod blockers;
 mod change;
 mod draft;
 pub mod holders;
+mod label_index;
+pub(crate) mod lane;
 mod reservation_index;
 mod resource_index;
 pub mod schedule;
 #[cfg(test)]
 mod tests;
 mod turnover;
+mod view;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -18,25 +22,12 @@ pub use draft::Draft;
 pub use reservation_index::ReservationIndex;
 pub use resource_index::ResourceIndex;
 pub use turnover::Turnover;
+pub use view::View;
 
 use crate::base::time::Time;
 use crate::ledger::schedule::Schedule;
 use crate::model::error::{Error, Result};
 use crate::model::{Labels, Reservation, ReservationId, Resource, ResourceName, Revision};
-
-/// What a decision may look at: a whole ledger, a draft, or the part of a namespace that a call has locked.
-pub trait View {
-    fn schedule(&self, name: &ResourceName) -> Option<&Schedule>;
-
-    fn reservation(&self, id: &ReservationId) -> Option<Arc<Reservation>>;
-
-    /// The resources that have all these labels and are not lanes, by name.
-    fn select(&self, selector: &Labels) -> Vec<ResourceName>;
-
-    fn require_schedule(&self, name: &ResourceName) -> Result<&Schedule> {
-        self.schedule(name).ok_or_else(|| Error::ResourceNotFound(name.clone()))
-    }
-}
 
 /// A whole namespace at one revision. A clone costs O(1) for each resource, and shares every tree.
 #[derive(Clone, Default)]
@@ -66,8 +57,8 @@ impl Ledger {
             let listed_twice = || Error::invalid("resources", format!("{:?} is listed twice", resource.name));
             let reservations = held.remove(&resource.name).ok_or_else(listed_twice)?;
             let schedule = Schedule::new(resource.clone(), reservations, latest_arrival);
-            crate::rules::check_not_overbooked(&schedule)?;
-            crate::solve::lanes::check_lane(&schedule)?;
+            schedule.check_not_overbooked()?;
+            schedule.check_lane()?;
             ledger.resources.apply(&Event::ResourcePut(resource));
             ledger.schedules.insert(schedule.name().clone(), schedule);
         }

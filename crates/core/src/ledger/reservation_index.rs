@@ -1,18 +1,20 @@
-//! A namespace's reservations, by id and by expiry.
+//! A namespace's reservations, by id, by expiry and by label.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::Event;
+use super::label_index::LabelIndex;
 use crate::base::tree::{Item, Tree};
 use crate::model::error::{Error, Result};
-use crate::model::{Reservation, ReservationId};
+use crate::model::{Labels, Reservation, ReservationId};
 
 /// A clone is an O(1) snapshot.
 #[derive(Clone, Default)]
 pub struct ReservationIndex {
     by_id: Tree<Entry>,
     holds: Tree<Entry>,
+    by_label: LabelIndex<Reservation>,
 }
 
 /// `rank` orders most pairs of entries without following their pointers, and the id breaks ties.
@@ -63,7 +65,8 @@ impl ReservationIndex {
         if let Some(pair) = by_id.windows(2).find(|pair| pair[0].order(&pair[1]).is_eq()) {
             return Err(Error::IdTaken(pair[0].reservation.id.clone()));
         }
-        Ok(ReservationIndex { by_id: Tree::from_sorted(by_id), holds: Tree::from_sorted(holds) })
+        let by_label = LabelIndex::from_sorted(by_id.iter().map(|entry| &entry.reservation));
+        Ok(ReservationIndex { by_id: Tree::from_sorted(by_id), holds: Tree::from_sorted(holds), by_label })
     }
 
     pub fn len(&self) -> usize {
@@ -90,6 +93,16 @@ impl ReservationIndex {
         self.by_id.iter_from(|entry| entry.compare(rank, id).is_le()).map(|entry| &entry.reservation)
     }
 
+    /// Likewise for those that have every label of the selector. Each `None` is a look-up that missed.
+    pub fn labelled_after<'a>(
+        &'a self,
+        selector: &'a Labels,
+        id: &'a str,
+    ) -> impl Iterator<Item = Option<&'a Arc<Reservation>>> {
+        let all = selector.is_empty().then(|| self.after(id).map(Some));
+        all.into_iter().flatten().chain(self.by_label.matching_after(selector, id))
+    }
+
     /// The holds, soonest to expire first.
     pub fn holds(&self) -> impl Iterator<Item = &Arc<Reservation>> {
         self.holds.iter().map(|entry| &entry.reservation)
@@ -99,7 +112,11 @@ impl ReservationIndex {
         if let Some(hold) = event.before().and_then(Entry::by_expiry) {
             self.holds.remove(|entry| entry.order(&hold));
         }
+        if let Some(before) = event.before() {
+            self.by_label.remove(before);
+        }
         if let Some(after) = event.after() {
+            self.by_label.insert(after);
             self.by_id.insert(Entry::by_id(after.clone()), Entry::order);
             if let Some(hold) = Entry::by_expiry(after) {
                 self.holds.insert(hold, Entry::order);

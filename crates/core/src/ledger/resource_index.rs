@@ -1,13 +1,18 @@
-//! A namespace's resources, by name.
+//! A namespace's resources, by name and by label.
 
 use std::sync::Arc;
 
 use super::Event;
+use super::label_index::LabelIndex;
 use crate::base::tree::{Item, Tree};
-use crate::model::{Labels, Resource, ResourceName, selects};
+use crate::model::{Labels, Resource, ResourceName};
 
+/// A clone is an O(1) snapshot.
 #[derive(Clone, Default)]
-pub struct ResourceIndex(Tree<Arc<Resource>>);
+pub struct ResourceIndex {
+    by_name: Tree<Arc<Resource>>,
+    by_label: LabelIndex<Resource>,
+}
 
 impl Item for Arc<Resource> {
     type Summary = ();
@@ -16,41 +21,51 @@ impl Item for Arc<Resource> {
 
 impl ResourceIndex {
     pub fn len(&self) -> usize {
-        self.0.len()
+        self.by_name.len()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.by_name.is_empty()
     }
 
     /// Whether no resource has been put or deleted since one was cloned from the other.
     pub fn is_same(&self, other: &ResourceIndex) -> bool {
-        self.0.is_same(&other.0)
+        self.by_name.is_same(&other.by_name)
     }
 
     pub fn get(&self, name: &str) -> Option<&Arc<Resource>> {
-        self.0.get(|resource| resource.name.as_str().cmp(name))
+        self.by_name.get(|resource| resource.name.as_str().cmp(name))
     }
 
     /// The resources whose names come after `name`. No name is empty, so `""` gives them all.
     pub fn after<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a Arc<Resource>> + use<'a> {
-        self.0.iter_from(|resource| resource.name.as_str() <= name)
+        self.by_name.iter_from(|resource| resource.name.as_str() <= name)
+    }
+
+    /// Likewise for those that have every label of the selector. Each `None` is a look-up that missed.
+    pub fn labelled_after<'a>(
+        &'a self,
+        selector: &'a Labels,
+        name: &'a str,
+    ) -> impl Iterator<Item = Option<&'a Arc<Resource>>> {
+        let all = selector.is_empty().then(|| self.after(name).map(Some));
+        all.into_iter().flatten().chain(self.by_label.matching_after(selector, name))
     }
 
     /// See [`View::select`](super::View::select).
     pub fn select(&self, selector: &Labels) -> Vec<ResourceName> {
-        self.0.iter().filter(|resource| is_selected(resource, selector)).map(|resource| resource.name.clone()).collect()
+        let ordinary = self.labelled_after(selector, "").flatten().filter(|resource| resource.lane.is_none());
+        ordinary.map(|resource| resource.name.clone()).collect()
     }
 
     pub fn apply(&mut self, event: &Event) {
-        match event {
-            Event::ResourcePut(resource) => self.0.insert(resource.clone(), |a, b| a.name.cmp(&b.name)),
-            Event::ResourceDeleted(deleted) => drop(self.0.remove(|resource| resource.name.cmp(&deleted.name))),
-            _ => {}
+        let (Event::ResourcePut(resource) | Event::ResourceDeleted(resource)) = event else { return };
+        if let Some(old) = self.by_name.remove(|other| other.name.cmp(&resource.name)) {
+            self.by_label.remove(&old);
+        }
+        if matches!(event, Event::ResourcePut(_)) {
+            self.by_name.insert(resource.clone(), |a, b| a.name.cmp(&b.name));
+            self.by_label.insert(resource);
         }
     }
-}
-
-pub(super) fn is_selected(resource: &Resource, selector: &Labels) -> bool {
-    resource.lane.is_none() && selects(selector, &resource.labels)
 }

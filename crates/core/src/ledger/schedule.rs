@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use super::lane::LaneIndex;
 use crate::base::time::{Interval, Time};
 use crate::base::timeline::Timeline;
 use crate::ledger::holders::{Holder, Holders};
+use crate::model::error::{Error, Result};
 use crate::model::{LaneKind, Reservation, Resource, ResourceName};
-use crate::solve::lanes::LaneIndex;
 
 /// A clone is an O(1) snapshot.
 #[derive(Clone)]
@@ -66,16 +67,19 @@ impl Schedule {
         self.lane_index.as_deref()
     }
 
+    /// Checks, in O(1), that a schedule which was built from stored records is no lane or keeps to its lane's rules.
+    pub fn check_lane(&self) -> Result<()> {
+        match self.lane_index() {
+            Some(LaneIndex::Unsound) => {
+                Err(Error::lane_rule(self.name(), "is a lane, but its stored reservations break its rules"))
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// On an online lane, the latest start that was ever offered to it.
     pub fn latest_arrival(&self) -> Option<Time> {
         self.latest_arrival
-    }
-
-    /// Whether nothing has happened to either since one was cloned from the other.
-    pub fn is_same(&self, other: &Schedule) -> bool {
-        Arc::ptr_eq(&self.resource, &other.resource)
-            && self.holders.is_same(&other.holders)
-            && self.latest_arrival == other.latest_arrival
     }
 
     /// Capacity and use throughout `within`, in order.

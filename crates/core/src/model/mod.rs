@@ -7,11 +7,13 @@ mod names;
 pub mod refusal;
 mod reservation;
 mod resource;
+mod slot;
 mod task;
 pub mod validate;
 mod weight;
 
 pub use names::{Labels, Quoted, ReservationId, ResourceName, Revision, Units, selects};
-pub use reservation::{Claim, Claims, Reservation, Slot, Track};
+pub use reservation::Reservation;
 pub use resource::{Calendar, Lane, LaneKind, Outage, Resource, Shift};
+pub use slot::{Claim, Claims, Slot, Track};
 pub use task::{CandidateTerms, Grid, Need, Task};

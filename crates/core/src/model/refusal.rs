@@ -2,12 +2,9 @@
 
 use std::fmt;
 
-use crate::base::time::{Direction, Interval};
-use crate::ledger::schedule::Schedule;
+use crate::base::time::Interval;
 use crate::model::{ReservationId, ResourceName};
 
-const MAX_BLOCKERS: usize = 8;
-const MAX_IDS_PER_BLOCKER: usize = 16;
 /// How many blockers, and ids of each, the sentence names.
 const NAMED_IN_SENTENCE: usize = 3;
 
@@ -55,33 +52,6 @@ pub struct Overload {
     pub required: i128,
     pub offered: i128,
     pub tasks: Vec<ReservationId>,
-}
-
-impl Refusal {
-    /// Lists the stretches of `within` in which the schedule has fewer than `units` free, while there is room.
-    pub fn add_blockers(&mut self, schedule: &Schedule, within: Interval, units: i64) {
-        let mut rest = within;
-        while let Some(start) = schedule.free().first_shortage(rest, units) {
-            let end = schedule.free().short_until(Direction::Forward, start, units).min(within.end);
-            let interval = Interval::new(start, end);
-            rest.start = end;
-            if self.blockers.iter().any(|known| known.resource == *schedule.name() && known.interval == interval) {
-                continue;
-            }
-            if self.blockers.len() == MAX_BLOCKERS {
-                self.truncated = true;
-                return;
-            }
-            let mut ids = schedule.holders().overlapping(interval).map(|holder| holder.reservation.id.clone());
-            self.blockers.push(Blocker {
-                resource: schedule.name().clone(),
-                interval,
-                reservations: ids.by_ref().take(MAX_IDS_PER_BLOCKER).collect(),
-                down: !schedule.supply().is_free(interval, schedule.resource().capacity.level()),
-            });
-            self.truncated |= ids.next().is_some();
-        }
-    }
 }
 
 impl fmt::Display for Blocker {

@@ -1,11 +1,10 @@
 //! A booking of units of one or more resources.
 
-use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::{Labels, ReservationId, ResourceName, Revision, Task, Units};
+use super::{Claim, Claims, Labels, ReservationId, ResourceName, Revision, Slot, Task, slot};
 use crate::base::time::{Interval, Time};
 use crate::model::fingerprint::Fingerprint;
 
@@ -29,40 +28,6 @@ struct Extras {
     labels: Labels,
     expires_at: Option<Time>,
     task: Option<Arc<Task>>,
-}
-
-pub type Claims = SmallVec<[Claim; 1]>;
-
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Claim {
-    pub resource: ResourceName,
-    pub units: Units,
-    /// With setup and teardown.
-    pub interval: Interval,
-    /// Set on lanes.
-    pub track: Option<Track>,
-}
-
-/// One of a lane's identical units.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Track(NonZeroU32);
-
-impl Track {
-    /// Tracks count from 0 and stay below the capacity.
-    pub fn new(index: u32) -> Track {
-        Track(NonZeroU32::MIN.saturating_add(index))
-    }
-
-    pub fn index(self) -> u32 {
-        self.0.get() - 1
-    }
-}
-
-/// When and on what a task runs.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Slot {
-    pub interval: Interval,
-    pub claims: Claims,
 }
 
 impl Reservation {
@@ -128,7 +93,7 @@ impl Reservation {
 
     /// From the start of its first claim to the end of its last.
     pub fn extent(&self) -> Interval {
-        self.claims.iter().fold(self.interval, |extent, claim| extent.hull(claim.interval))
+        slot::extent(self.interval, &self.claims)
     }
 
     /// Its claims on one resource.

@@ -17,7 +17,7 @@ pub struct Task {
 }
 
 /// The times `origin` plus a multiple of `step`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Grid {
     pub step: Span,
     pub origin: Time,

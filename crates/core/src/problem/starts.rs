@@ -5,15 +5,12 @@ use std::sync::Arc;
 use crate::base::time::{Direction, Interval, Span, Time, merged};
 
 /// The times at which a task may start, as sorted, disjoint, half-open ranges. Clones share them.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Starts(Arc<[Interval]>);
 
 impl Starts {
-    /// The starts that keep `duration` inside one window. Windows that touch do not join: a task cannot straddle two.
-    pub fn inside(windows: &[Interval], duration: Span) -> Starts {
-        let long_enough = windows.iter().filter(|window| window.length() >= duration);
-        let ranges = long_enough.map(|window| Interval::new(window.start, window.end - duration + Span::TICK));
-        Starts(merged(ranges.collect()).into())
+    pub fn new(ranges: impl IntoIterator<Item = Interval>) -> Starts {
+        Starts(merged(ranges.into_iter().filter(|range| range.start < range.end).collect()).into())
     }
 
     pub fn ranges(&self) -> &[Interval] {
@@ -27,6 +24,10 @@ impl Starts {
 
     pub fn first(&self) -> Option<Time> {
         self.0.first().map(|range| range.start)
+    }
+
+    pub fn last(&self) -> Option<Time> {
+        self.0.last().map(|range| range.end - Span::TICK)
     }
 
     pub fn contains(&self, start: Time) -> bool {

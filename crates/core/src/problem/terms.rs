@@ -1,180 +1,172 @@
-//! A task's needs, resolved to the resources that can meet them.
+//! All the ways in which one task can run.
 
-use std::collections::BTreeSet;
+use smallvec::SmallVec;
 
-use super::Starts;
-use crate::base::time::{Interval, Span, Time};
-use crate::ledger::View;
-use crate::model::error::{Error, Result};
-use crate::model::{Claim, Grid, Need, Quoted, ResourceName, Slot, Task, Units};
+use super::{Candidate, Mode, Pool};
+use crate::base::time::{Interval, Time};
+use crate::model::{Claim, ResourceName, Slot};
 
-/// The most candidates of one task, over all its needs, with selectors expanded.
-pub const MAX_CHOICES: usize = 100_000;
-/// The most ranges of starts that one task's options may come to.
-const MAX_RANGES: usize = 1_000_000;
-
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Terms {
-    pub duration: Span,
-    pub grid: Option<Grid>,
-    pub needs: Vec<NeedTerms>,
+    /// In order of preference. All have the same number of needs, with the same counts. Without any it can go nowhere.
+    pub variants: SmallVec<[Variant; 1]>,
     /// The start of its first window, even if that is too short to hold it.
     pub earliest_asked: Time,
 }
 
-#[derive(Clone, Debug)]
-pub struct NeedTerms {
-    pub count: usize,
-    pub units: Units,
-    /// In order of preference: named resources, then options, then the selected ones by name. A resource has several
-    /// choices if it has several options.
-    pub choices: Vec<Choice>,
+/// The ways of running in which the start alone decides the end. Within one, the needs choose independently.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Variant {
+    pub needs: SmallVec<[NeedTerms; 1]>,
 }
 
-/// One way to meet a need.
-#[derive(Clone, Debug)]
-pub struct Choice {
-    pub resource: ResourceName,
-    /// As far as windows allow. The task's grid applies on top.
-    pub starts: Starts,
-    pub setup: Span,
-    pub teardown: Span,
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct NeedTerms {
+    /// How many distinct resources it takes.
+    pub count: usize,
+    /// In order of preference: named resources, then options, then the selected ones by name. A resource is in several
+    /// if it has several options.
+    pub modes: SmallVec<[Mode; 1]>,
 }
 
 impl Terms {
-    /// The terms of a new task, all of whose named resources must exist and be ordinary ones.
-    pub fn of_new(view: &dyn View, task: &Task) -> Result<Terms> {
-        for name in task.needs.iter().flat_map(Need::named) {
-            if view.require_schedule(name)?.resource().lane.is_some() {
-                return Err(Error::lane_rule(name, "is a lane, which takes only an Insert that names it alone"));
-            }
-        }
-        let terms = Terms::resolve(view, task)?;
-        for (index, need) in terms.needs.iter().enumerate() {
-            let found = need.choices.iter().map(|choice| &choice.resource).collect::<BTreeSet<_>>().len();
-            if found < need.count {
-                let problem = match &task.needs[index].selector {
-                    selector if found == 0 => {
-                        let labels = selector.iter().map(|(key, value)| Quoted(&format!("{key}={value}")).to_string());
-                        format!("has no candidates: no resource is labelled {}", Vec::from_iter(labels).join(" and "))
-                    }
-                    _ => format!("has a count of {}, which is more than its {found} candidates", need.count),
-                };
-                return Err(Error::invalid(format!("needs[{index}]"), problem));
-            }
-        }
-        Ok(terms)
+    pub fn nowhere() -> Terms {
+        Terms { variants: SmallVec::new(), earliest_asked: Time::MIN }
     }
 
-    /// The terms of a task as things are now: selectors are evaluated afresh, and named resources that have gone or
-    /// become lanes are left out. It fails only if the task has grown past the limits.
-    pub fn resolve(view: &dyn View, task: &Task) -> Result<Terms> {
-        let windows = if task.windows.is_empty() { &[Interval::ALWAYS][..] } else { &task.windows };
-        let starts = Starts::inside(windows, task.duration);
-        let (mut needs, mut choice_count, mut range_count) = (Vec::new(), 0, 0);
-        for need in &task.needs {
-            let mut choices = Vec::new();
-            let mut add = |name: &ResourceName, own_windows: &[Interval], setup: Span, teardown: Span| {
-                let Some(schedule) = view.schedule(name).filter(|schedule| schedule.resource().lane.is_none()) else {
-                    return Ok(());
-                };
-                let mut allowed = starts.within(possible_starts(task.duration, setup, teardown));
-                if !own_windows.is_empty() {
-                    allowed = allowed.intersection(&Starts::inside(own_windows, task.duration));
-                }
-                choice_count += 1;
-                range_count += if allowed.is_same(&starts) { 0 } else { allowed.ranges().len() };
-                if choice_count > MAX_CHOICES || range_count > MAX_RANGES {
-                    let problem = format!("come to more than {MAX_CHOICES} candidates or {MAX_RANGES} windows");
-                    return Err(Error::invalid("needs", problem));
-                }
-                choices.push(Choice { resource: schedule.name().clone(), starts: allowed, setup, teardown });
-                Ok(())
-            };
-            // An option's own terms replace those that its resource would have by name or by selector.
-            let mut seen: BTreeSet<_> = need.options.iter().map(|option| option.resource.clone()).collect();
-            for name in need.resources.iter().filter(|name| seen.insert((*name).clone())) {
-                add(name, &[], need.setup, need.teardown)?;
-            }
-            for option in &need.options {
-                let (setup, teardown) = (option.setup.unwrap_or(need.setup), option.teardown.unwrap_or(need.teardown));
-                add(&option.resource, &option.windows, setup, teardown)?;
-            }
-            if !need.selector.is_empty() {
-                for name in view.select(&need.selector).iter().filter(|name| !seen.contains(*name)) {
-                    add(name, &[], need.setup, need.teardown)?;
-                }
-            }
-            needs.push(NeedTerms { count: need.count as usize, units: need.units, choices });
-        }
-        let option_windows = task.needs.iter().flat_map(|need| &need.options).flat_map(|option| &option.windows);
-        let first_start = |windows: &mut dyn Iterator<Item = &Interval>| windows.map(|window| window.start).min();
-        let earliest_asked = first_start(&mut task.windows.iter()).or(first_start(&mut { option_windows }));
-        Ok(Terms {
-            duration: task.duration,
-            grid: task.grid,
-            needs,
-            earliest_asked: earliest_asked.unwrap_or(Time::MIN),
-        })
+    pub fn needs(&self) -> impl Iterator<Item = &NeedTerms> {
+        self.variants.iter().flat_map(|variant| &variant.needs)
+    }
+
+    /// For each need, its count and its modes in all variants.
+    pub fn needs_across_variants(&self) -> impl Iterator<Item = (usize, impl Iterator<Item = &Mode> + Clone)> {
+        let needs = self.variants.iter().take(1).flat_map(|variant| variant.needs.iter().enumerate());
+        needs.map(|(index, need)| (need.count, self.variants.iter().flat_map(move |own| &own.needs[index].modes)))
+    }
+
+    pub fn modes(&self) -> impl Iterator<Item = &Mode> {
+        self.needs().flat_map(|need| &need.modes)
+    }
+
+    pub fn modes_mut(&mut self) -> impl Iterator<Item = &mut Mode> {
+        self.variants.iter_mut().flat_map(|variant| &mut variant.needs).flat_map(|need| &mut need.modes)
+    }
+
+    pub fn candidates(&self) -> impl Iterator<Item = Candidate<'_>> {
+        self.modes().flat_map(Mode::candidates)
+    }
+
+    pub fn candidate_count(&self) -> usize {
+        self.needs().map(NeedTerms::candidate_count).sum()
     }
 
     /// How many claims a slot has.
     pub fn claim_count(&self) -> usize {
-        self.needs.iter().map(|need| need.count).sum()
+        self.variants.first().map_or(0, Variant::claim_count)
+    }
+
+    /// How many pairs of a candidate and a range of starts it has, which is what it costs to look at them all.
+    pub fn range_count(&self) -> usize {
+        self.modes().map(|mode| mode.pool.resources().len() * mode.starts().ranges().len().max(1)).sum()
+    }
+
+    /// The same terms without the starts outside a range.
+    pub fn starting_within(&self, range: Interval) -> Terms {
+        let mut terms = self.clone();
+        for mode in terms.modes_mut() {
+            mode.keep_starts(range);
+        }
+        terms
+    }
+
+    /// The same terms without the windows, to start at `from` or later.
+    pub fn starting_from(&self, from: Time) -> Terms {
+        let mut terms = self.clone();
+        for mode in terms.modes_mut() {
+            mode.starts = mode.starts_inside(&[Interval::new(from, Time::MAX)]).within(mode.possible_starts());
+        }
+        terms
+    }
+
+    /// The same terms without the resources that `claims` do not hold.
+    pub fn confined_to(&self, claims: &[Claim]) -> Terms {
+        let mut terms = self.clone();
+        for mode in terms.modes_mut() {
+            let mut kept: Vec<_> = claims.iter().filter_map(|claim| mode.pool.find(&claim.resource)).cloned().collect();
+            kept.dedup();
+            mode.pool = Pool::new(kept);
+        }
+        terms
     }
 
     /// Drops the starts at which a claim would begin before `time`.
     pub fn freeze_before(&mut self, time: Time) {
         self.earliest_asked = self.earliest_asked.max(time);
-        for choice in self.needs.iter_mut().flat_map(|need| &mut need.choices) {
-            choice.starts = choice.starts.within(Interval::new(time + choice.setup, Time::MAX));
+        for mode in self.modes_mut() {
+            mode.keep_starts(Interval::new(mode.start_after(time), Time::MAX));
         }
     }
 
-    /// The same task without its windows, to start at `from` or later.
-    pub fn starting_from(&self, from: Time) -> Terms {
-        let mut terms = self.clone();
-        let later = Starts::inside(&[Interval::new(from, Time::MAX)], self.duration);
-        for choice in terms.needs.iter_mut().flat_map(|need| &mut need.choices) {
-            choice.starts = later.within(possible_starts(self.duration, choice.setup, choice.teardown));
+    /// The candidate behind each claim of a slot, unless the terms do not allow that slot.
+    pub fn candidates_of(&self, slot: &Slot) -> Option<Vec<Candidate<'_>>> {
+        self.variants.iter().find_map(|variant| variant.candidates_of(slot))
+    }
+
+    /// A stored task may sit where its terms would no longer put it, such as on a resource that has lost a label.
+    pub fn allow(&self, slot: &Slot) -> bool {
+        self.candidates_of(slot).is_some()
+    }
+}
+
+impl Variant {
+    pub fn claim_count(&self) -> usize {
+        self.needs.iter().map(|need| need.count).sum()
+    }
+
+    /// How many resources each need takes.
+    pub fn counts(&self) -> Vec<usize> {
+        self.needs.iter().map(|need| need.count).collect()
+    }
+
+    /// The need behind each claim.
+    pub fn claim_needs(&self) -> impl Iterator<Item = &NeedTerms> {
+        self.needs.iter().flat_map(|need| std::iter::repeat_n(need, need.count))
+    }
+
+    fn candidates_of(&self, slot: &Slot) -> Option<Vec<Candidate<'_>>> {
+        let start = slot.interval.start;
+        let candidates = self.claim_needs().zip(&slot.claims).map(|(need, claim)| {
+            need.candidates_on(&claim.resource).find(|candidate| {
+                let mode = candidate.mode;
+                mode.allows(start) && mode.work(start) == slot.interval && candidate.claim(start) == *claim
+            })
+        });
+        candidates.collect::<Option<Vec<_>>>().filter(|_| self.claim_count() == slot.claims.len())
+    }
+}
+
+impl NeedTerms {
+    pub fn candidates(&self) -> impl Iterator<Item = Candidate<'_>> {
+        self.modes.iter().flat_map(Mode::candidates)
+    }
+
+    pub fn candidate_count(&self) -> usize {
+        self.modes.iter().map(|mode| mode.pool.resources().len()).sum()
+    }
+
+    fn candidates_on<'a>(&'a self, resource: &ResourceName) -> impl Iterator<Item = Candidate<'a>> {
+        self.modes.iter().filter_map(move |mode| Some(Candidate { resource: mode.pool.find(resource)?, mode }))
+    }
+}
+
+impl Slot {
+    /// The slot at `start` on candidates of one variant, which come in the order of its needs.
+    pub fn at<'a>(start: Time, candidates: impl IntoIterator<Item = Candidate<'a>>) -> Slot {
+        let mut slot = Slot { interval: Interval::new(start, start), claims: SmallVec::new() };
+        for candidate in candidates {
+            slot.interval = candidate.mode.work(start);
+            slot.claims.push(candidate.claim(start));
         }
-        terms
+        slot
     }
-
-    /// The slot at `start` on the given choices: pairs of indexes of a need and of one of its choices.
-    pub fn slot(&self, start: Time, picks: impl IntoIterator<Item = (usize, usize)>) -> Slot {
-        let interval = Interval::starting(start, self.duration);
-        let claim = |(need, choice): (usize, usize)| {
-            let (need, choice) = (&self.needs[need], &self.needs[need].choices[choice]);
-            Claim {
-                resource: choice.resource.clone(),
-                units: need.units,
-                interval: choice.occupied(interval),
-                track: None,
-            }
-        };
-        Slot { interval, claims: picks.into_iter().map(claim).collect() }
-    }
-}
-
-impl Choice {
-    /// The time for which a task that runs in `interval` holds the resource.
-    pub fn occupied(&self, interval: Interval) -> Interval {
-        interval.widened(self.setup, self.teardown)
-    }
-
-    /// All that a task which starts in the range `starts` might hold.
-    pub fn reach(&self, starts: Interval, duration: Span) -> Interval {
-        starts.widened(self.setup, duration + self.teardown - Span::TICK)
-    }
-
-    /// The reach of each range of starts. Neighbours may overlap.
-    pub fn reaches(&self, duration: Span) -> impl Iterator<Item = Interval> + '_ {
-        self.starts.ranges().iter().map(move |starts| self.reach(*starts, duration))
-    }
-}
-
-/// The starts that keep a claim within the supported years.
-fn possible_starts(duration: Span, setup: Span, teardown: Span) -> Interval {
-    Interval::new(Time::MIN + setup, Time::MAX - teardown - duration + Span::TICK)
 }

@@ -1,13 +1,15 @@
 //! The ledger's rules: pure functions from a request and a view to a decision or an error.
 
-mod capacity;
+mod check;
 mod reservations;
 mod resources;
 
 use std::sync::Arc;
 
-pub use capacity::{check_claims_fit, check_not_overbooked, still_applies};
-pub use reservations::{Reschedule, Reserve, expire, expiry, has_ended, prune, prune_resources, replay};
+#[cfg(test)]
+pub use check::still_applies;
+pub use check::{Checked, are_current, check};
+pub use reservations::{Reschedule, Reserve, expire, expiry, has_ended, prune, prune_resources, replay, start_holds};
 
 use crate::base::time::Time;
 use crate::ledger::{Decision, Draft, Events, View};
@@ -68,7 +70,11 @@ impl Operation {
         claims.iter().map(|claim| &claim.resource).chain(own)
     }
 
-    pub fn decide(&self, view: &dyn View, now: Time) -> Result<Decision<Answer>> {
+    pub fn decide(&self, view: &dyn View, now: Time) -> Result<Checked<Answer>> {
+        check(view, self.propose(view, now)?)
+    }
+
+    fn propose(&self, view: &dyn View, now: Time) -> Result<Decision<Answer>> {
         match self {
             Operation::Reserve(request) => reservations::reserve(view, request, now),
             Operation::Release { id, allow_missing, if_version } => {
@@ -95,9 +101,11 @@ impl Answer {
 
 /// Decides operations in order, each seeing those before it, all or none. The answer has an entry for each operation
 /// on a reservation, which is empty where there was nothing to release.
-pub fn batch(view: &dyn View, operations: &[Operation], now: Time) -> Result<Decision<Vec<Option<Arc<Reservation>>>>> {
+pub fn batch(view: &dyn View, operations: &[Operation], now: Time) -> Result<Checked<Vec<Option<Arc<Reservation>>>>> {
     let mut draft = Draft::new(view);
-    let (mut events, mut answer, mut weight) = (Events::new(), Vec::new(), 0);
+    let mut events = Events::new();
+    let mut answer = Vec::new();
+    let mut weight = 0;
     for (index, operation) in operations.iter().enumerate() {
         let step = operation.decide(&draft, now).map_err(|error| Error::InBatch { index, error: Box::new(error) })?;
         if operation.id().is_some() {
@@ -107,10 +115,12 @@ pub fn batch(view: &dyn View, operations: &[Operation], now: Time) -> Result<Dec
             validate::require(weight <= MAX_BATCH_WEIGHT, "operations", problem)?;
             answer.push(reservation.cloned());
         }
-        step.events.iter().for_each(|event| draft.apply(event));
+        for event in &step.events {
+            draft.apply(event);
+        }
         events.extend(step.events);
     }
-    Ok(Decision { events, answer })
+    Ok(Checked { events, answer })
 }
 
 fn check_version(name: &str, actual: Option<Revision>, expected: Option<Revision>) -> Result<()> {

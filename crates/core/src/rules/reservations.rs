@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Answer, check_claims_fit, check_version};
+use super::{Answer, check_version};
 use crate::base::time::{Interval, Span, Time};
-use crate::ledger::{Decision, Draft, Ending, Event, Events, Update, View};
+use crate::ledger::{Decision, Ending, Event, Events, Update, View};
 use crate::model::error::{Error, Result};
 use crate::model::fingerprint::Fingerprint;
 use crate::model::{Claim, Claims, Labels, Reservation, ReservationId, ResourceName, Revision, Slot};
@@ -41,6 +41,17 @@ pub fn expiry(hold_for: Option<Span>, now: Time) -> Result<Option<Time>> {
     hold_for.map(|length| (now + length).checked().ok_or_else(too_late)).transpose()
 }
 
+/// Makes the new reservations among a search's events holds that count from `now`, however long the search took.
+pub fn start_holds(events: &mut [Event], hold_for: Option<Span>, now: Time) -> Result<()> {
+    let Some(expires_at) = expiry(hold_for, now)? else { return Ok(()) };
+    for event in events {
+        if let Event::Booked(new) = event {
+            *new = Arc::new(new.revised().with_expiry(Some(expires_at)));
+        }
+    }
+    Ok(())
+}
+
 pub(super) fn reserve(view: &dyn View, request: &Reserve, now: Time) -> Result<Decision<Answer>> {
     let fingerprint = Fingerprint::of_reserve(&request.slot, request.priority, &request.labels, request.hold_for);
     if let Some(existing) = replay(view, &request.id, fingerprint)? {
@@ -49,7 +60,6 @@ pub(super) fn reserve(view: &dyn View, request: &Reserve, now: Time) -> Result<D
     let expires_at = expiry(request.hold_for, now)?;
     let slot =
         Slot { interval: request.slot.interval, claims: ordinary_claims(view, &request.slot.claims, "Reserve")? };
-    check_claims_fit(view, &slot)?;
     let mut reservation = Reservation::new(request.id.clone(), slot, fingerprint);
     reservation.priority = request.priority;
     let reservation = reservation.with_labels(request.labels.clone()).with_expiry(expires_at);
@@ -92,9 +102,6 @@ pub(super) fn reschedule(view: &dyn View, request: &Reschedule, now: Time) -> Re
     if slot == before.slot() && before.task().is_none() {
         return Ok(Decision::unchanged(Answer::Kept(before)));
     }
-    let mut without_it = Draft::new(view);
-    without_it.apply(&Event::Ended { how: Ending::Released, reservation: before.clone() });
-    check_claims_fit(&without_it, &slot)?;
     let after = before.moved_to(slot).with_task(None);
     Ok(Decision::single(Event::updated(Update::Moved, before, after), Answer::Changed))
 }

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Answer, check_not_overbooked, check_version};
-use crate::ledger::schedule::Schedule;
+use super::{Answer, check_version};
 use crate::ledger::{Decision, Event, View};
 use crate::model::error::{Error, Result};
 use crate::model::{Resource, ResourceName, Revision};
@@ -26,10 +25,6 @@ pub(super) fn put(view: &dyn View, resource: &Resource, if_version: Option<Revis
             let problem = "has reservations: its allocator, and a lane's capacity, can change only while it is empty";
             return Err(Error::lane_rule(&new.name, problem));
         }
-        let mut edited = schedule.clone();
-        edited.redefine(new.clone());
-        check_not_overbooked(&edited)?;
-        check_lane_up_time(&edited)?;
     }
     Ok(Decision::single(Event::ResourcePut(new), Answer::Changed))
 }
@@ -41,20 +36,4 @@ pub(super) fn delete(view: &dyn View, name: &ResourceName) -> Result<Decision<An
         return Err(Error::ResourceInUse { resource: name.clone(), holder, count });
     }
     Ok(Decision::single(Event::ResourceDeleted(schedule.resource().clone()), Answer::Changed))
-}
-
-/// A lane's allocator may put a task anywhere in its window, on any track, so all of that must stay up.
-fn check_lane_up_time(schedule: &Schedule) -> Result<()> {
-    let resource = schedule.resource();
-    if resource.lane.is_none() {
-        return Ok(());
-    }
-    for holder in schedule.holders().iter() {
-        let window = holder.reservation.task().and_then(|task| task.windows.first()).unwrap_or(&holder.interval);
-        if !schedule.supply().is_free(*window, resource.capacity.level()) {
-            let problem = format!("is a lane, and must stay fully up from {window} for {:?}", holder.reservation.id);
-            return Err(Error::lane_rule(&resource.name, problem));
-        }
-    }
-    Ok(())
 }

@@ -3,3 +3,10 @@
 pub mod insert;
 pub mod lanes;
 pub mod plan;
+mod request;
+mod room;
+mod working;
+
+pub use request::{Insert, Placement};
+pub use room::Move;
+pub use working::{Forecast, Metric, Potential};

@@ -1,6 +1,7 @@
 //! What the core's tests share: seeds, small builders and brute-force definitions.
 
 pub mod brute;
+pub mod planning;
 pub mod random;
 
 use std::sync::Arc;

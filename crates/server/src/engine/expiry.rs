@@ -40,7 +40,8 @@ pub async fn expire_due(namespace: &Namespace, journal: Option<&Arc<Journal>>) -
         }
         let seen = in_place(due.len() > FEW_HOLDS, || {
             let scope = Scope { ids: due.iter().collect(), ..Scope::default() };
-            let decide = |view: &dyn View| Ok(Decision { events: rules::expire(view, &due, now), answer: () });
+            let decide =
+                |view: &dyn View| rules::check(view, Decision { events: rules::expire(view, &due, now), answer: () });
             namespace.transact(&scope, Some(&Ticket::free(journal)), decide)
         });
         namespace.settle(seen).await?;

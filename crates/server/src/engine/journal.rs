@@ -80,6 +80,13 @@ impl Ticket {
         Ticket { journal: journal.cloned(), room: None }
     }
 
+    /// For a holder that has done, or is about to wait.
+    pub(super) fn wake_writer(&self) {
+        if let Some(journal) = &self.journal {
+            journal.wake();
+        }
+    }
+
     /// Queues a change. Without a store it counts as durable at once.
     pub(super) fn submit(&self, feed: &Arc<Feed>, change: Arc<Change>) {
         match &self.journal {
@@ -93,9 +100,7 @@ impl Ticket {
 
 impl Drop for Ticket {
     fn drop(&mut self) {
-        if let Some(journal) = &self.journal {
-            journal.wake();
-        }
+        self.wake_writer();
     }
 }
 

@@ -1,15 +1,16 @@
-//! What a call locks, and the view that it gets of it.
+//! What a call locks.
 //!
-//! Locks are always taken in one order: the namespace's gate, then shards by name, then the head. None is held across
-//! an await.
+//! Locks are always taken in one order: the namespace's turn, its gate, shards by name, then the head. None is held
+//! across an await.
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use dashmap::DashMap;
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use slotwise_core::ledger::Schedules;
 use slotwise_core::ledger::schedule::Schedule;
-use slotwise_core::ledger::{ResourceIndex, Schedules, View};
-use slotwise_core::model::{Labels, Reservation, ReservationId, ResourceName, Task};
+use slotwise_core::model::{Labels, ReservationId, ResourceName, Task};
 use slotwise_core::rules::Operation;
 use smallvec::SmallVec;
 use tokio::task::block_in_place;
@@ -17,7 +18,7 @@ use tokio::task::block_in_place;
 /// After this long, a thread that waits for a lock first gives its other tasks to another thread.
 const BRIEF: Duration = Duration::from_micros(500);
 
-/// Empty only while a call that creates or deletes the resource has the gate to itself.
+/// Empty if its resource is about to be created, or has just been deleted.
 pub type Shard = Arc<Mutex<Option<Schedule>>>;
 type ShardGuard<'a> = MutexGuard<'a, Option<Schedule>>;
 
@@ -28,7 +29,7 @@ pub struct Scope<'a> {
     pub ids: SmallVec<[&'a ReservationId; 1]>,
     pub resources: SmallVec<[&'a ResourceName; 2]>,
     pub selectors: Vec<&'a Labels>,
-    /// Whether resources may be put or deleted, for which no other call may be under way.
+    /// Whether resources may be put or deleted.
     pub redefines: bool,
 }
 
@@ -47,12 +48,9 @@ impl<'a> Scope<'a> {
 
     /// The task's id and all its candidates.
     pub fn of_task(task: &'a Task) -> Scope<'a> {
-        let mut selectors: Vec<_> = task.needs.iter().map(|need| &need.selector).filter(|s| !s.is_empty()).collect();
-        selectors.sort_unstable();
-        selectors.dedup();
         Scope {
             ids: [&task.id].into(),
-            selectors,
+            selectors: task.needs.iter().map(|need| &need.selector).filter(|labels| !labels.is_empty()).collect(),
             ..Scope::of_resources(task.needs.iter().flat_map(|need| need.named()))
         }
     }
@@ -62,25 +60,74 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.try_lock().or_else(|| mutex.try_lock_for(BRIEF)).unwrap_or_else(|| block_in_place(|| mutex.lock()))
 }
 
-/// Ordinary calls share the gate. Having it alone gives a consistent cut across all shards.
-pub enum Gate<'a> {
-    Shared(RwLockReadGuard<'a, ResourceIndex>),
-    Alone(RwLockWriteGuard<'a, ResourceIndex>),
-}
+/// All calls share the gate. Only replacing a namespace whole, or ceasing to serve it, has it alone.
+#[derive(Default)]
+pub struct Gate(RwLock<()>);
 
-impl<'a> Gate<'a> {
-    pub fn enter(gate: &'a RwLock<ResourceIndex>, alone: bool) -> Gate<'a> {
-        if alone {
-            Gate::Alone(gate.try_write_for(BRIEF).unwrap_or_else(|| block_in_place(|| gate.write())))
-        } else {
-            Gate::Shared(gate.try_read_for(BRIEF).unwrap_or_else(|| block_in_place(|| gate.read())))
-        }
+/// Proof that no other call is under way.
+pub type Alone<'a> = RwLockWriteGuard<'a, ()>;
+
+impl Gate {
+    pub fn enter(&self) -> RwLockReadGuard<'_, ()> {
+        self.0.try_read_for(BRIEF).unwrap_or_else(|| block_in_place(|| self.0.read()))
     }
 
-    pub fn resources(&self) -> &ResourceIndex {
-        match self {
-            Gate::Shared(resources) => resources,
-            Gate::Alone(resources) => resources,
+    pub fn enter_alone(&self) -> Alone<'_> {
+        self.0.try_write_for(BRIEF).unwrap_or_else(|| block_in_place(|| self.0.write()))
+    }
+}
+
+/// A namespace's resources, each behind a lock of its own. No guard of the map outlives a method.
+pub struct Shards(DashMap<ResourceName, Shard>);
+
+/// The shards behind some names.
+#[derive(Default)]
+pub struct Gathered<'a> {
+    /// In order of name.
+    pub shards: SmallVec<[(&'a ResourceName, Shard); 2]>,
+    /// The names without one, which nothing keeps from being created.
+    pub missing: Vec<&'a ResourceName>,
+}
+
+impl Shards {
+    pub fn new() -> Shards {
+        // Resources seldom come and go, so the map's own locks are hardly ever contended by writers.
+        Shards(DashMap::with_shard_amount(8))
+    }
+
+    pub fn get(&self, name: &ResourceName) -> Option<Shard> {
+        self.0.get(name).map(|shard| shard.clone())
+    }
+
+    /// With `may_create`, a name without a shard gets an empty one.
+    pub fn gather<'a>(&self, names: impl Iterator<Item = &'a ResourceName>, may_create: bool) -> Gathered<'a> {
+        let mut names: SmallVec<[&ResourceName; 4]> = names.collect();
+        names.sort_unstable();
+        names.dedup();
+        let mut gathered = Gathered::default();
+        for name in names {
+            match self.get(name) {
+                Some(shard) => gathered.shards.push((name, shard)),
+                None if may_create => gathered.shards.push((name, self.0.entry(name.clone()).or_default().clone())),
+                None => gathered.missing.push(name),
+            }
+        }
+        gathered
+    }
+
+    /// Forgets a shard that is empty, unless a call still has it. That call then does so.
+    pub fn remove_if_unused(&self, name: &ResourceName) {
+        self.0.remove_if(name, |_, shard| Arc::strong_count(shard) == 1 && shard.lock().is_none());
+    }
+
+    pub fn all(&self) -> Vec<Shard> {
+        self.0.iter().map(|shard| shard.clone()).collect()
+    }
+
+    pub fn replace_all(&self, _: &Alone<'_>, schedules: impl Iterator<Item = Schedule>) {
+        self.0.clear();
+        for schedule in schedules {
+            self.0.insert(schedule.name().clone(), Arc::new(Mutex::new(Some(schedule))));
         }
     }
 }
@@ -89,12 +136,22 @@ impl<'a> Gate<'a> {
 pub struct Locked<'a>(SmallVec<[(&'a ResourceName, ShardGuard<'a>); 2]>);
 
 impl<'a> Locked<'a> {
-    pub fn take(sorted: &'a [(ResourceName, Shard)]) -> Locked<'a> {
-        Locked(sorted.iter().map(|(name, shard)| (name, lock(shard))).collect())
+    pub fn take(gathered: &'a Gathered<'_>) -> Locked<'a> {
+        Locked(gathered.shards.iter().map(|(name, shard)| (*name, lock(shard))).collect())
+    }
+
+    pub fn schedule(&self, name: &ResourceName) -> Option<&Schedule> {
+        let (_, shard) = &self.0[self.position(name)?];
+        shard.as_ref()
     }
 
     pub fn schedules(&self) -> impl Iterator<Item = &Schedule> {
         self.0.iter().filter_map(|(_, shard)| shard.as_ref())
+    }
+
+    /// The names of the shards that are empty.
+    pub fn empty(&self) -> Vec<ResourceName> {
+        self.0.iter().filter(|(_, shard)| shard.is_none()).map(|(name, _)| (*name).clone()).collect()
     }
 
     fn position(&self, name: &ResourceName) -> Option<usize> {
@@ -103,7 +160,8 @@ impl<'a> Locked<'a> {
 
     fn shard(&mut self, name: &ResourceName) -> &mut Option<Schedule> {
         let position = self.position(name).expect("a change stays within the scope that was locked for it");
-        &mut self.0[position].1
+        let (_, shard) = &mut self.0[position];
+        shard
     }
 }
 
@@ -119,30 +177,5 @@ impl Schedules for Locked<'_> {
 
     fn delete(&mut self, name: &ResourceName) {
         *self.shard(name) = None;
-    }
-}
-
-/// The scope's ids in order, each with its record as it was looked up.
-pub type Known<'a> = SmallVec<[(&'a ReservationId, Option<Arc<Reservation>>); 1]>;
-
-/// Shows the locked resources, and of the reservations only the scope's. The others on those resources are reached
-/// through their holders.
-pub struct LockedView<'a, 'b> {
-    pub locked: &'a Locked<'b>,
-    pub known: &'a [(&'a ReservationId, Option<Arc<Reservation>>)],
-    pub resources: &'a ResourceIndex,
-}
-
-impl View for LockedView<'_, '_> {
-    fn schedule(&self, name: &ResourceName) -> Option<&Schedule> {
-        self.locked.0[self.locked.position(name)?].1.as_ref()
-    }
-
-    fn reservation(&self, id: &ReservationId) -> Option<Arc<Reservation>> {
-        self.known[self.known.binary_search_by(|(own, _)| (*own).cmp(id)).ok()?].1.clone()
-    }
-
-    fn select(&self, selector: &Labels) -> Vec<ResourceName> {
-        self.resources.select(selector)
     }
 }

@@ -1,8 +1,10 @@
 //! The namespaces that this node holds, and the limits on the work done for them.
 
+mod cut;
 mod expiry;
 mod feed;
 mod freeing;
+mod head;
 mod history;
 mod journal;
 mod locking;
@@ -17,6 +19,7 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+pub use cut::{Cut, Drift};
 use dashmap::DashMap;
 pub use expiry::now;
 pub use feed::{Feed, Presence};
@@ -28,7 +31,7 @@ pub use namespace::{Done, Namespace, Seen};
 pub use node_lease::{Deadline, NodeLease};
 use parking_lot::Mutex;
 pub use prune::Pruned;
-pub use search::{Drift, Found, Stop};
+pub use search::{Found, Search, Stop};
 use slotwise_core::base::time::Time;
 use slotwise_core::ledger::{Ledger, ResourceIndex};
 use slotwise_core::model::Revision;
@@ -37,6 +40,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 
 use crate::available_memory;
+use crate::bugs;
 use crate::config::Limits;
 use crate::fault::{Fault, Result};
 
@@ -254,22 +258,18 @@ impl Engine {
         slot.ok().and_then(Result::ok).ok_or_else(|| Fault::overloaded("searches at once", "--max-searches"))
     }
 
-    /// Runs a search on a thread of its own. Dropping the future tells it to stop.
+    /// Runs a search on a thread of its own. Dropping the future tells it to stop, and a panic fails it alone.
     pub async fn search<T: Send + 'static>(
         &self,
         deadline: Option<Instant>,
         work: impl FnOnce(Stop) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let slot = self.search_slot().await?;
-        let limit = Instant::now() + self.limits.search_time;
-        let stop = Stop {
-            deadline: deadline.map_or(limit, |deadline| deadline.min(limit)),
-            abandoned: self.stopped.child_token(),
-        };
+        let stop = Stop::new(deadline, self.limits.search_time, self.stopped.child_token());
         let _abandon_on_drop = stop.abandoned.clone().drop_guard();
         let result = blocking(move || {
             let _slot = slot;
-            work(stop)
+            bugs::contain(|| work(stop))?
         })
         .await;
         if self.stopped.is_cancelled() { Err(Fault::shutting_down()) } else { result }

@@ -3,34 +3,35 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use dashmap::DashMap;
-use parking_lot::{Mutex, RwLock};
-use slotwise_core::ledger::{Change, Decision, Event, Events, Ledger, ReservationIndex, ResourceIndex, Turnover, View};
+use parking_lot::Mutex;
+use slotwise_core::ledger::{Change, Event, Ledger, ResourceIndex, Turnover, View};
 use slotwise_core::model::error::Result as CoreResult;
 use slotwise_core::model::{ResourceName, Revision};
-use smallvec::SmallVec;
+use slotwise_core::rules::Checked;
+use tokio::sync::{RwLock, RwLockWriteGuard};
+use tokio::task::block_in_place;
 
 use super::NodeLease;
+use super::cut::Cut;
 use super::feed::Feed;
+use super::head::{Head, LockedView, LookUp};
 use super::journal::Ticket;
-use super::locking::{Gate, Known, Locked, LockedView, Scope, Shard, lock};
+use super::locking::{Alone, Gate, Locked, Scope, Shards, lock};
+use crate::bugs;
 use crate::fault::{Fault, Result};
 
 pub struct Namespace {
     pub feed: Arc<Feed>,
-    gate: RwLock<ResourceIndex>,
-    shards: DashMap<ResourceName, Shard>,
+    /// A search has this alone during its [`Turn`]. The writers that it holds up then share it, so that they come before
+    /// the next turn.
+    turns: RwLock<()>,
+    gate: Gate,
+    shards: Shards,
     head: Mutex<Head>,
     /// Set on a node of a cluster.
     node_lease: Option<Arc<NodeLease>>,
     /// Held while a snapshot of this namespace is written. It comes before the gate.
     pub(super) snapshotting: Mutex<()>,
-}
-
-/// What spans all shards. It is locked only for moments: to look ids up, and to claim them and a revision in one step.
-struct Head {
-    revision: Revision,
-    reservations: ReservationIndex,
 }
 
 /// Something learned from memory, which runs ahead of the disk. [`Namespace::settle`] gives it out once it is safe to.
@@ -46,9 +47,38 @@ pub struct Done<T> {
     pub answer: T,
 }
 
+/// While it lasts, only its holder changes certain resources. Reads go on, and so do writes to other resources.
+pub(super) struct Turn<'a> {
+    head: &'a Mutex<Head>,
+    _alone: RwLockWriteGuard<'a, ()>,
+}
+
+/// A decision to be made under locks, and what to do with it.
+struct Transaction<'a, 's, F> {
+    scope: &'a Scope<'s>,
+    /// `None` for a dry run.
+    ticket: Option<&'a Ticket>,
+    has_turn: bool,
+    decide: F,
+}
+
+enum Attempt<T> {
+    Decided(Seen<Done<T>>),
+    /// Another call changed what was looked up, and so has itself made progress.
+    Overtaken,
+    /// It would change a resource that is kept for another's turn.
+    HeldUp,
+}
+
+impl<T> Seen<T> {
+    pub fn map<U>(self, convert: impl FnOnce(T) -> U) -> Seen<U> {
+        Seen { revision: self.revision, result: self.result.map(convert) }
+    }
+}
+
 impl<T> Done<T> {
     /// A decision that is only shown.
-    pub fn shown(revision: Revision, Decision { events, answer }: Decision<T>) -> Done<T> {
+    pub fn shown(revision: Revision, Checked { events, answer, .. }: Checked<T>) -> Done<T> {
         Done { change: (!events.is_empty()).then(|| Arc::new(Change { revision, events })), answer }
     }
 
@@ -57,18 +87,24 @@ impl<T> Done<T> {
     }
 }
 
+impl Drop for Turn<'_> {
+    fn drop(&mut self) {
+        lock(self.head).kept_for_turn.clear();
+    }
+}
+
 impl Namespace {
     pub(super) fn new(feed: Arc<Feed>, ledger: Ledger, node_lease: Option<Arc<NodeLease>>) -> Namespace {
         let namespace = Namespace {
             feed,
-            gate: RwLock::default(),
-            // Shards come and go only under the gate, so the map's own locks are never contended by writers.
-            shards: DashMap::with_shard_amount(8),
-            head: Mutex::new(Head { revision: Revision(0), reservations: ReservationIndex::default() }),
+            turns: RwLock::new(()),
+            gate: Gate::default(),
+            shards: Shards::new(),
+            head: Mutex::default(),
             node_lease,
             snapshotting: Mutex::new(()),
         };
-        namespace.install(&mut namespace.enter_alone(), ledger);
+        namespace.install(&namespace.enter_alone(), ledger);
         namespace
     }
 
@@ -86,7 +122,11 @@ impl Namespace {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.shards.is_empty()
+        lock(&self.head).resources.is_empty()
+    }
+
+    pub(super) fn resources(&self) -> ResourceIndex {
+        lock(&self.head).resources.clone()
     }
 
     /// Waits until what was seen is durable. Refusals and reads wait too, or they could reveal a change that a crash
@@ -105,194 +145,177 @@ impl Namespace {
         &self,
         scope: &Scope<'_>,
         ticket: Option<&Ticket>,
-        decide: impl FnMut(&dyn View) -> CoreResult<Decision<T>>,
+        decide: impl FnMut(&dyn View) -> CoreResult<Checked<T>>,
     ) -> Seen<Done<T>> {
-        self.transact_in(&mut Gate::enter(&self.gate, scope.redefines), scope, ticket, decide)
+        self.transact_in_turn(None, scope, ticket, decide)
     }
 
     /// Takes a short look under the scope's locks.
     pub fn read<T>(&self, scope: &Scope<'_>, mut look: impl FnMut(&dyn View) -> CoreResult<T>) -> Seen<T> {
-        let Seen { revision, result } = self.transact(scope, None, |view| look(view).map(Decision::unchanged));
-        Seen { revision, result: result.map(|done| done.answer) }
+        self.transact(scope, None, |view| look(view).map(Checked::unchanged)).map(|done| done.answer)
     }
 
     /// A snapshot for a long look without locks. It has both indexes whole, but only the scope's schedules.
     /// What is learned from it must be settled at its revision.
     pub fn snapshot(&self, scope: &Scope<'_>) -> Result<Ledger> {
-        self.snapshot_in(&Gate::enter(&self.gate, false), scope)
+        let _gate = self.gate.enter();
+        self.feed.check_open()?;
+        loop {
+            let look_up = LookUp::of(scope, &self.head);
+            let snapshot = self.with_shards(scope, &look_up, |locked, missing| {
+                let schedules = locked.schedules().map(|own| (own.name().clone(), own.clone())).collect();
+                let head = lock(&self.head);
+                look_up.still_holds(&head, missing).then(|| Ledger { schedules, ..head.indexes() })
+            });
+            if let Some(ledger) = snapshot {
+                return Ok(ledger);
+            }
+        }
     }
 
-    /// A snapshot of everything, which holds up other calls for O(1) a resource.
+    /// A snapshot of everything, at O(1) for each resource. It holds up no other call.
     pub fn cut(&self) -> Result<Ledger> {
-        let gate = self.enter_alone();
-        let mut ledger = self.snapshot_in(&gate, &Scope::default())?;
-        let schedules: Vec<_> = self.shards.iter().filter_map(|shard| lock(&shard).clone()).collect();
-        drop(gate);
-        ledger.schedules = schedules.into_iter().map(|schedule| (schedule.name().clone(), schedule)).collect();
-        Ok(ledger)
+        Ok(self.lazy_cut()?.into_ledger())
     }
 
-    pub(super) fn enter_alone(&self) -> Gate<'_> {
-        Gate::enter(&self.gate, true)
+    pub(super) fn lazy_cut(&self) -> Result<Cut<'_>> {
+        let _gate = self.gate.enter();
+        self.feed.check_open()?;
+        let mut head = lock(&self.head);
+        Ok(Cut::new(&self.shards, head.indexes(), head.open_cuts.open()))
+    }
+
+    /// Waits for the turns that were asked for earlier.
+    pub(super) async fn take_turn(&self, resources: BTreeSet<ResourceName>) -> Turn<'_> {
+        let alone = self.turns.write().await;
+        self.head.lock().kept_for_turn = resources;
+        Turn { head: &self.head, _alone: alone }
+    }
+
+    pub(super) fn enter_alone(&self) -> Alone<'_> {
+        self.gate.enter_alone()
     }
 
     /// Replaces everything, and returns what was there so that it can be dropped outside the locks.
-    pub(super) fn install(&self, gate: &mut Gate<'_>, ledger: Ledger) -> impl Sized + use<> {
-        let Gate::Alone(resources) = gate else {
-            unreachable!("only a call that has the gate alone replaces a ledger")
-        };
-        **resources = ledger.resources;
-        let old_shards: Vec<Shard> = self.shards.iter().map(|shard| shard.clone()).collect();
-        self.shards.clear();
-        for (name, schedule) in ledger.schedules {
-            self.shards.insert(name, Arc::new(Mutex::new(Some(schedule))));
+    pub(super) fn install(&self, alone: &Alone<'_>, mut ledger: Ledger) -> impl Sized + use<> {
+        let old_shards = self.shards.all();
+        let open_cuts = lock(&self.head).open_cuts.all();
+        for changes in open_cuts {
+            for schedule in old_shards.iter().filter_map(|shard| lock(shard).clone()) {
+                changes.note_replaced(schedule.name(), Some(&schedule));
+            }
+            for name in ledger.schedules.keys() {
+                changes.note_replaced(name, None);
+            }
         }
-        let old_head = std::mem::replace(
-            &mut *lock(&self.head),
-            Head { revision: ledger.revision, reservations: ledger.reservations },
-        );
-        self.feed.jump_to(ledger.revision);
+        self.shards.replace_all(alone, std::mem::take(&mut ledger.schedules).into_values());
+        let revision = ledger.revision;
+        lock(&self.head).swap(&mut ledger);
+        self.feed.jump_to(revision);
         self.feed.holds_changed.notify_one();
-        (old_shards, old_head)
+        (old_shards, ledger)
     }
 
-    fn snapshot_in(&self, gate: &Gate<'_>, scope: &Scope<'_>) -> Result<Ledger> {
-        self.feed.check_open()?;
-        let shards = self.shards_of(scope, &Known::new(), gate.resources());
-        let locked = Locked::take(&shards);
-        let schedules = locked.schedules().map(|schedule| (schedule.name().clone(), schedule.clone())).collect();
-        let head = lock(&self.head);
-        Ok(Ledger {
-            revision: head.revision,
-            resources: gate.resources().clone(),
-            schedules,
-            reservations: head.reservations.clone(),
+    pub(super) fn transact_in_turn<T>(
+        &self,
+        turn: Option<&Turn<'_>>,
+        scope: &Scope<'_>,
+        ticket: Option<&Ticket>,
+        decide: impl FnMut(&dyn View) -> CoreResult<Checked<T>>,
+    ) -> Seen<Done<T>> {
+        let mut transaction = Transaction { scope, ticket, has_turn: turn.is_some(), decide };
+        let mut _between_turns = None;
+        loop {
+            match self.attempt(&mut transaction) {
+                Attempt::Decided(seen) => return seen,
+                Attempt::Overtaken => {}
+                Attempt::HeldUp => {
+                    // The search may be waiting for changes that this ticket has queued.
+                    ticket.inspect(|ticket| ticket.wake_writer());
+                    _between_turns = Some(block_in_place(|| self.turns.blocking_read()));
+                }
+            }
+        }
+    }
+
+    fn attempt<T, F>(&self, transaction: &mut Transaction<'_, '_, F>) -> Attempt<T>
+    where
+        F: FnMut(&dyn View) -> CoreResult<Checked<T>>,
+    {
+        let _gate = self.gate.enter();
+        if let Err(fault) = self.feed.check_open() {
+            return Attempt::Decided(Seen { revision: Revision(0), result: Err(fault) });
+        }
+        let look_up = LookUp::of(transaction.scope, &self.head);
+        self.with_shards(transaction.scope, &look_up, |locked, missing| {
+            // From here on a record that exists cannot change, since its resources are locked. A free id can still be
+            // taken on other resources, so it is checked again before the commit.
+            if look_up.has_records() && !look_up.still_holds(&lock(&self.head), missing) {
+                return Attempt::Overtaken;
+            }
+            let view = LockedView { locked, look_up: &look_up };
+            let decision = bugs::contain(|| (transaction.decide)(&view)).and_then(|decision| Ok(decision?));
+            let turnover = decision.as_ref().map(|decision| Turnover::of(&decision.events, &view)).unwrap_or_default();
+
+            let mut head = lock(&self.head);
+            if !look_up.still_holds(&head, missing) {
+                return Attempt::Overtaken;
+            }
+            let revision = head.revision;
+            let (Checked { events, answer, .. }, ticket) = match (decision, transaction.ticket) {
+                (Ok(decision), Some(ticket)) if !decision.events.is_empty() => (decision, ticket),
+                (decision, _) => {
+                    drop(head);
+                    return Attempt::Decided(Seen { revision, result: decision.map(|own| Done::shown(revision, own)) });
+                }
+            };
+            if !transaction.has_turn && head.keeps_for_turn(&events) {
+                return Attempt::HeldUp;
+            }
+            if let Err(full) = self.feed.account.admit(turnover) {
+                return Attempt::Decided(Seen { revision, result: Err(full) });
+            }
+            let change = bugs::uncontained(|| {
+                let change = head.advance(events);
+                ticket.submit(&self.feed, change.clone());
+                let open_cuts = head.open_cuts.all();
+                drop(head);
+                for changes in open_cuts {
+                    changes.note(&change.events, locked);
+                }
+                self.apply(&change, locked);
+                change
+            });
+            Attempt::Decided(Seen { revision: change.revision, result: Ok(Done { change: Some(change), answer }) })
         })
     }
 
-    fn transact_in<T>(
-        &self,
-        gate: &mut Gate<'_>,
-        scope: &Scope<'_>,
-        ticket: Option<&Ticket>,
-        mut decide: impl FnMut(&dyn View) -> CoreResult<Decision<T>>,
-    ) -> Seen<Done<T>> {
-        if let Err(fault) = self.feed.check_open() {
-            return Seen { revision: Revision(0), result: Err(fault) };
-        }
-        let seen = loop {
-            if let Some(seen) = self.attempt(gate, scope, ticket, &mut decide) {
-                break seen;
-            }
-        };
-        if scope.redefines {
-            scope
-                .resources
-                .iter()
-                .for_each(|name| drop(self.shards.remove_if(*name, |_, shard| lock(shard).is_none())));
-        }
-        seen
-    }
-
-    /// Gives up if another call changed one of the scope's reservations first, and so has itself made progress.
-    fn attempt<T>(
-        &self,
-        gate: &mut Gate<'_>,
-        scope: &Scope<'_>,
-        ticket: Option<&Ticket>,
-        decide: &mut impl FnMut(&dyn View) -> CoreResult<Decision<T>>,
-    ) -> Option<Seen<Done<T>>> {
-        let (known, known_at) = self.look_up(scope);
-        let shards = self.shards_of(scope, &known, gate.resources());
-        let mut locked = Locked::take(&shards);
-        // From here on a record that exists cannot change, since its resources are locked. A free id can still be taken
-        // on other resources, so it is checked again below.
-        if known.iter().any(|(_, record)| record.is_some()) && !lock(&self.head).still_has(&known, known_at) {
-            return None;
-        }
-        let view = LockedView { locked: &locked, known: &known, resources: gate.resources() };
-        let decision = decide(&view);
-        let turnover = decision.as_ref().map(|decision| Turnover::of(&decision.events, &view)).unwrap_or_default();
-
-        let mut head = lock(&self.head);
-        if !head.still_has(&known, known_at) {
-            return None;
-        }
-        let revision = head.revision;
-        let (Decision { events, answer }, ticket) = match (decision, ticket) {
-            (Ok(decision), Some(ticket)) if !decision.events.is_empty() => (decision, ticket),
-            (decision, _) => {
-                drop(head);
-                return Some(Seen {
-                    revision,
-                    result: decision.map(|d| Done::shown(revision, d)).map_err(Fault::from),
-                });
-            }
-        };
-        if let Err(full) = self.feed.account.admit(turnover) {
-            return Some(Seen { revision, result: Err(full) });
-        }
-        let change = head.advance(events);
-        ticket.submit(&self.feed, change.clone());
-        drop(head);
-
+    fn apply(&self, change: &Change, locked: &mut Locked<'_>) {
         for event in &change.events {
-            event.apply_to(&mut locked);
-            if let Gate::Alone(resources) = gate {
-                resources.apply(event);
-            }
+            event.apply_to(locked);
         }
         if change.events.iter().filter_map(Event::after).any(|record| record.expires_at().is_some()) {
             self.feed.holds_changed.notify_one();
         }
-        Some(Seen { revision: change.revision, result: Ok(Done { change: Some(change), answer }) })
     }
 
-    fn look_up<'a>(&self, scope: &Scope<'a>) -> (Known<'a>, Revision) {
-        let mut known: Known<'a> = scope.ids.iter().map(|id| (*id, None)).collect();
-        if known.is_empty() {
-            return (known, Revision(0));
-        }
-        known.sort_unstable_by_key(|(id, _)| *id);
-        let head = lock(&self.head);
-        known.iter_mut().for_each(|(id, record)| *record = head.reservations.get(id).cloned());
-        (known, head.revision)
-    }
-
-    /// The shards to lock, in order. No guard of the map outlives this call.
-    fn shards_of(
+    /// Gives `work` the scope's shards, locked, and the names that have none.
+    fn with_shards<R>(
         &self,
         scope: &Scope<'_>,
-        known: &Known<'_>,
-        resources: &ResourceIndex,
-    ) -> SmallVec<[(ResourceName, Shard); 2]> {
-        let selected: BTreeSet<_> = scope.selectors.iter().flat_map(|selector| resources.select(selector)).collect();
-        let held =
-            known.iter().flat_map(|(_, record)| record).flat_map(|record| &record.claims).map(|claim| &claim.resource);
-        let mut names: SmallVec<[&ResourceName; 4]> =
-            scope.resources.iter().copied().chain(&selected).chain(held).collect();
-        names.sort_unstable();
-        names.dedup();
-        let shard = |name: &ResourceName| match self.shards.get(name).map(|shard| shard.clone()) {
-            None if scope.redefines => Some(self.shards.entry(name.clone()).or_default().clone()),
-            existing => existing,
-        };
-        names.into_iter().filter_map(|name| Some((name.clone(), shard(name)?))).collect()
-    }
-}
-
-impl Head {
-    fn still_has(&self, known: &Known<'_>, known_at: Revision) -> bool {
-        self.revision == known_at
-            || known
-                .iter()
-                .all(|(id, record)| self.reservations.get(id).map(Arc::as_ptr) == record.as_ref().map(Arc::as_ptr))
-    }
-
-    fn advance(&mut self, events: Events) -> Arc<Change> {
-        self.revision = self.revision.next();
-        let change = Change::new(self.revision, events);
-        change.events.iter().for_each(|event| self.reservations.apply(event));
-        Arc::new(change)
+        look_up: &LookUp<'_>,
+        work: impl FnOnce(&mut Locked<'_>, &[&ResourceName]) -> R,
+    ) -> R {
+        let names = scope.resources.iter().copied().chain(look_up.resources());
+        let gathered = self.shards.gather(names, scope.redefines);
+        let mut locked = Locked::take(&gathered);
+        let result = work(&mut locked, &gathered.missing);
+        let empty = locked.empty();
+        drop(locked);
+        drop(gathered);
+        for name in &empty {
+            self.shards.remove_if_unused(name);
+        }
+        result
     }
 }

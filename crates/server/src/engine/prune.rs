@@ -107,8 +107,9 @@ impl Pruning<'_> {
 
     fn commit(&self, scope: &Scope<'_>, decide: impl Fn(&dyn View) -> Events) -> Result<Pruned> {
         let ticket = Ticket::free(self.journal);
-        let Seen { revision, result } =
-            self.namespace.transact(scope, Some(&ticket), |view| Ok(Decision { events: decide(view), answer: () }));
+        let Seen { revision, result } = self
+            .namespace
+            .transact(scope, Some(&ticket), |view| rules::check(view, Decision { events: decide(view), answer: () }));
         drop(ticket);
         self.settle(Seen { revision, result: result.map(|done| done.events().len()) })
     }

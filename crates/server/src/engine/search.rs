@@ -1,118 +1,201 @@
-//! Long work: it runs on a snapshot, off the async threads and without locks, and is validated before it commits.
+//! Long work that writes: it runs on a cut, off the async threads and without locks, and is checked again as it commits.
+//!
+//! This is the one loop that commits a search or starts it over.
 
-use std::cell::RefCell;
 use std::collections::BTreeSet;
-use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use slotwise_core::ledger::schedule::Schedule;
-use slotwise_core::ledger::{Decision, Event, Events, Ledger, View};
+use slotwise_core::base::budget::Exhausted;
+use slotwise_core::base::time::Time;
+use slotwise_core::ledger::{Decision, Event, Events, View};
 use slotwise_core::model::error::Result as CoreResult;
-use slotwise_core::model::{Labels, Reservation, ReservationId, ResourceName};
-use slotwise_core::rules;
+use slotwise_core::rules::{self, Checked};
+use slotwise_proto::v1::ErrorReason;
+use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use super::{Done, Namespace, Scope, Seen, Ticket};
+use super::cut::{Asked, Cut, Drift};
+use super::namespace::Turn;
+use super::{Done, Namespace, Scope, Seen, Ticket, now};
+use crate::bugs;
+use crate::fault::{Fault, Result};
+
+/// How often a search races other writers before it takes a turn of its own.
+const RACES: u32 = 2;
+/// In its turn it can lose only by reaching resources that it had not reached before.
+const ATTEMPTS: u32 = 8;
 
 /// Tells a search when to stop. Clones can go to other threads.
 #[derive(Clone)]
 pub struct Stop {
-    pub(super) deadline: Instant,
+    callers_deadline: Option<Instant>,
+    /// The server's limit on one search, and when that is reached.
+    allowance: Duration,
+    limit: Instant,
     pub(super) abandoned: CancellationToken,
 }
 
 impl Stop {
-    /// The earlier of the caller's deadline and the server's limit.
-    pub fn deadline(&self) -> Instant {
-        self.deadline
+    pub(super) fn new(callers_deadline: Option<Instant>, allowance: Duration, abandoned: CancellationToken) -> Stop {
+        Stop { callers_deadline, allowance, limit: Instant::now() + allowance, abandoned }
     }
 
-    /// Whether the caller has left, or the server has run out of time to drain.
+    /// Whether nobody waits for the answer: the caller has left or is past its deadline, or the server has run out of
+    /// time to drain.
     pub fn is_abandoned(&self) -> bool {
-        self.abandoned.is_cancelled()
+        self.abandoned.is_cancelled() || self.callers_deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 
     pub fn is_due(&self) -> bool {
-        self.is_abandoned() || Instant::now() >= self.deadline()
+        self.is_abandoned() || Instant::now() >= self.limit
+    }
+
+    /// For a search that starts over.
+    fn renewed(&self) -> Stop {
+        Stop::new(self.callers_deadline, self.allowance, self.abandoned.clone())
     }
 }
 
-/// What a search decided, and what that rested on.
+/// What differs from one kind of search to another.
+pub trait Search {
+    type Answer;
+
+    /// `attempt` counts from 0.
+    fn run(&mut self, cut: &Cut<'_>, attempt: u32, stop: &Stop) -> Result<Decision<Self::Answer>>;
+
+    /// The most drift after which its decision is still worth committing. Whoever gets the answer must then drop the
+    /// claims that the drift may have made false.
+    fn tolerates(&self, decision: &Decision<Self::Answer>, attempt: u32) -> Drift;
+
+    /// Brings the events up to the moment of their commit.
+    fn finish(&self, _events: &mut Events, _now: Time) -> CoreResult<()> {
+        Ok(())
+    }
+
+    /// Is handed the answer of an attempt that lost, which the next may build on.
+    fn lost(&mut self, _answer: Self::Answer) {}
+}
+
+/// A search's answer, and what had happened by the time that it was committed.
 pub struct Found<T> {
-    pub decision: CoreResult<Decision<T>>,
-    pub basis: Basis,
-}
-
-/// A snapshot, and which of its resources a search looked at.
-pub struct Basis {
-    pub ledger: Ledger,
-    looked_at: BTreeSet<ResourceName>,
-}
-
-/// How much had happened since a search took its snapshot.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Drift {
-    /// Nothing that it looked at changed, so it would decide the same again.
-    None,
-    /// Its events are still valid, but it might now find better ones.
-    Harmless,
-    /// Its events no longer apply.
-    Conflict,
-}
-
-impl<T> Found<T> {
-    pub fn by(ledger: Ledger, search: impl FnOnce(&dyn View) -> CoreResult<Decision<T>>) -> Found<T> {
-        let traced = Traced { ledger: &ledger, looked_at: RefCell::default() };
-        let decision = search(&traced);
-        let looked_at = traced.looked_at.into_inner();
-        Found { decision, basis: Basis { ledger, looked_at } }
-    }
+    pub answer: T,
+    pub drift: Drift,
 }
 
 impl Namespace {
-    /// Commits a search's events if they still apply, and unless `exactly` is set, also if other things have changed
-    /// around them. The answer is the drift that was found; if that was too much, there is no change.
-    pub fn commit_found(&self, basis: &Basis, events: &Events, exactly: bool, ticket: &Ticket) -> Seen<Done<Drift>> {
-        let touched = BTreeSet::from_iter(events.iter().flat_map(Event::resources));
-        let ids = events.iter().filter_map(Event::reservation).map(|reservation| &reservation.id).collect();
-        let scope = Scope { ids, ..Scope::of_resources(touched.iter().copied().chain(&basis.looked_at)) };
-        self.transact(&scope, Some(ticket), |view| {
-            let both = |name| view.schedule(name).zip(basis.ledger.schedule(name));
-            let is_as_described =
-                |name| both(name).is_some_and(|(now, then)| Arc::ptr_eq(now.resource(), then.resource()));
-            let is_untouched = |name| both(name).is_some_and(|(now, then)| now.is_same(then));
-            let drift = if !touched.iter().copied().all(is_as_described) || !rules::still_applies(view, events) {
-                Drift::Conflict
-            } else if scope.resources.iter().copied().all(is_untouched) {
-                Drift::None
-            } else {
-                Drift::Harmless
+    /// Runs a search until it commits. It blocks. `ticket` gives `None` for a dry run.
+    pub fn search<S: Search>(
+        &self,
+        search: &mut S,
+        stop: &Stop,
+        ticket: impl Fn() -> Result<Option<Ticket>>,
+    ) -> Result<Seen<Done<Found<S::Answer>>>> {
+        let mut contested = BTreeSet::new();
+        for attempt in 0..ATTEMPTS {
+            // The writers that a turn holds up have tickets, and could have them all. So this one comes first.
+            let (early_ticket, turn) = match attempt {
+                ..RACES => (None, None),
+                _ => {
+                    let ticket = ticket()?;
+                    let turn = Handle::current()
+                        .block_on(stop.abandoned.run_until_cancelled(self.take_turn(contested.clone())));
+                    (ticket, Some(turn.ok_or(Exhausted::Stopped)?))
+                }
             };
-            let commits = drift == Drift::None || (drift == Drift::Harmless && !exactly);
-            Ok(Decision { events: if commits { events.clone() } else { Events::new() }, answer: drift })
+            let cut = self.lazy_cut()?;
+            let decision = match search.run(&cut, attempt, &stop.renewed()) {
+                Ok(decision) => decision,
+                Err(fault) => return Ok(Seen { revision: cut.revision(), result: Err(fault) }),
+            };
+            if stop.is_abandoned() {
+                return Err(Exhausted::Stopped.into());
+            }
+            let ticket = match early_ticket {
+                None if !decision.events.is_empty() => ticket()?,
+                early => early,
+            };
+            let Some(ticket) = ticket.filter(|_| !decision.events.is_empty()) else {
+                return Ok(show(search, &cut, decision));
+            };
+            let asked = cut.take_asked();
+            let commit = Commit {
+                cut: &cut,
+                asked: &asked,
+                events: &decision.events,
+                tolerated: search.tolerates(&decision, attempt),
+            };
+            let Seen { revision, result } = self.commit(search, &commit, turn.as_ref(), &ticket);
+            match result {
+                Ok(Done { change: None, .. }) => search.lost(decision.answer),
+                result => {
+                    let found = |Done { change, answer: drift }| Done {
+                        change,
+                        answer: Found { answer: decision.answer, drift },
+                    };
+                    return Ok(Seen { revision, result: result.map(found) });
+                }
+            }
+            contested.extend(cut.resources_of(&asked));
+            contested.extend(decision.events.iter().flat_map(Event::resources).cloned());
+        }
+        let message = format!("other writers got there first during each of {ATTEMPTS} searches; try again");
+        Err(Fault::new(ErrorReason::Contended, message))
+    }
+
+    /// The answer is the drift that was found. If that was too much, there is no change.
+    fn commit(
+        &self,
+        search: &impl Search,
+        commit: &Commit<'_>,
+        turn: Option<&Turn<'_>>,
+        ticket: &Ticket,
+    ) -> Seen<Done<Drift>> {
+        let Commit { cut, asked, events, tolerated } = *commit;
+        let touched = BTreeSet::from_iter(events.iter().flat_map(Event::resources));
+        let changed_ids = events.iter().filter_map(Event::reservation).map(|record| &record.id);
+        let scope = Scope {
+            ids: asked.ids.iter().chain(changed_ids.filter(|id| !asked.ids.contains(*id))).collect(),
+            resources: touched.iter().copied().chain(&asked.resources).collect(),
+            selectors: asked.selections.keys().collect(),
+            redefines: events.iter().any(|event| matches!(event, Event::ResourcePut(_))),
+        };
+        self.transact_in_turn(turn, &scope, Some(ticket), |view| {
+            let drift = cut.drift(asked, view);
+            if drift > tolerated {
+                return Ok(Checked::unchanged(drift));
+            }
+            if !touched.iter().all(|name| cut.has_same_resource(name, view)) || !rules::are_current(view, events) {
+                return Ok(Checked::unchanged(Drift::Conflict));
+            }
+            let mut events = events.clone();
+            search.finish(&mut events, now())?;
+            Ok(rules::check(view, Decision { events, answer: drift }).unwrap_or_else(|error| {
+                assert!(drift != Drift::None, "a search broke a rule: {error}");
+                Checked::unchanged(Drift::Conflict)
+            }))
         })
     }
 }
 
-struct Traced<'a> {
-    ledger: &'a Ledger,
-    looked_at: RefCell<BTreeSet<ResourceName>>,
+/// A search's events, and what they rest on.
+#[derive(Clone, Copy)]
+struct Commit<'a> {
+    cut: &'a Cut<'a>,
+    asked: &'a Asked,
+    events: &'a Events,
+    tolerated: Drift,
 }
 
-impl View for Traced<'_> {
-    fn schedule(&self, name: &ResourceName) -> Option<&Schedule> {
-        let schedule = self.ledger.schedule(name)?;
-        if !self.looked_at.borrow().contains(name) {
-            self.looked_at.borrow_mut().insert(name.clone());
-        }
-        Some(schedule)
-    }
-
-    fn reservation(&self, id: &ReservationId) -> Option<Arc<Reservation>> {
-        self.ledger.reservation(id)
-    }
-
-    fn select(&self, selector: &Labels) -> Vec<ResourceName> {
-        self.ledger.select(selector)
-    }
+/// What changes nothing took place when its cut was taken.
+fn show<S: Search>(search: &S, cut: &Cut<'_>, mut decision: Decision<S::Answer>) -> Seen<Done<Found<S::Answer>>> {
+    let revision = cut.revision();
+    let result = search.finish(&mut decision.events, now()).map_err(Fault::from).and_then(|()| {
+        let view: &dyn View = cut;
+        rules::check(view, decision).map_err(|error| {
+            tracing::error!(%error, "a search broke a rule");
+            bugs::internal("the search broke a rule")
+        })
+    });
+    let found = |checked: Checked<_>| Done::shown(revision, checked.map(|answer| Found { answer, drift: Drift::None }));
+    Seen { revision, result: result.map(found) }
 }

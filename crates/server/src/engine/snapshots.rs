@@ -74,7 +74,6 @@ async fn give_space_back(feed: &Arc<Feed>, journal: &Arc<Journal>) -> Result<()>
     }
 }
 
-/// Writers wait only for the cut.
 fn compact(namespace: &Namespace, journal: &Journal) -> Result<()> {
     if namespace.feed.has_shrunk() {
         namespace.feed.account.reset_peak();
@@ -100,13 +99,13 @@ pub fn replace(
 ) -> Result<Revision> {
     let footprint = ledger.footprint();
     let _alone = namespace.snapshotting.lock();
-    let mut gate = namespace.enter_alone();
+    let gate = namespace.enter_alone();
     namespace.feed.check_open()?;
     let current = namespace.revision();
     // A pipeline that now waits at the gate may have queued changes without waking the writer yet.
     journal.inspect(|journal| journal.wake());
     Handle::current().block_on(namespace.feed.wait_for(current))?;
-    allowed(gate.resources())?;
+    allowed(&namespace.resources())?;
     let account = &namespace.feed.account;
     let old_footprint = account.bytes();
     drop(reserved);
@@ -119,7 +118,7 @@ pub fn replace(
         ledger = ledger.restamped().inspect_err(give_up)?;
     }
     journal.map_or(Ok(()), |journal| store(&namespace.feed, journal, ledger.clone(), namespace.feed.log_bytes()))?;
-    let replaced = namespace.install(&mut gate, ledger);
+    let replaced = namespace.install(&gate, ledger);
     account.admit(Turnover { added: 0, removed: old_footprint })?;
     let has_shrunk = namespace.feed.has_shrunk();
     account.reset_peak();

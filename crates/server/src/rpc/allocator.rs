@@ -1,6 +1,7 @@
 //! The Admit call.
 
 use slotwise_core::ledger::Event;
+use slotwise_core::rules;
 use slotwise_core::solve::lanes::{self, Admit, Admitted};
 use slotwise_proto::v1 as pb;
 
@@ -19,7 +20,7 @@ pub async fn admit(call: Call, request: pb::AdmitRequest) -> Result<pb::AdmitRes
     };
     let ticket = call.engine.ticket(1, bytes).await?;
     let scope = Scope { ids: [&arrival.id].into(), ..Scope::of_resources([&arrival.resource]) };
-    let seen = call.namespace.transact(&scope, Some(&ticket), |view| lanes::admit(view, &arrival));
+    let seen = call.namespace.transact(&scope, Some(&ticket), |view| rules::check(view, lanes::admit(view, &arrival)?));
     drop(ticket);
     let (done, revision) = call.namespace.settle(seen).await?;
 

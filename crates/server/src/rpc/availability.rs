@@ -7,8 +7,9 @@ use slotwise_core::base::time::{Direction, Interval};
 use slotwise_core::ledger::View;
 use slotwise_core::model::error::{Error, Result as CoreResult};
 use slotwise_core::model::{ResourceName, validate};
+use slotwise_core::problem::Terms;
 use slotwise_core::query::intersect::Intersection;
-use slotwise_core::query::slots::{self, Terms};
+use slotwise_core::query::slots;
 use slotwise_proto::v1 as pb;
 
 use super::Call;
@@ -91,8 +92,8 @@ pub async fn find_slots(call: Call, request: pb::FindSlotsRequest) -> Result<pb:
     let find = move |budget: &mut Budget<'_>| {
         let terms = Terms::of_new(&ledger, &task).map_err(|error| error.under("task"))?;
         let limit = limit.min(MAX_LISTED_CLAIMS / terms.claim_count());
-        let (found, mut room) =
-            (slots::list(&ledger, &terms, direction(request.latest), limit, budget)?, Room::default());
+        let found = slots::list(&ledger, &terms, direction(request.latest), limit, budget)?;
+        let mut room = Room::default();
         Ok(found.iter().map(render::slot).take_while(|slot| room.takes(slot)).collect())
     };
     Ok(pb::FindSlotsResponse { slots: call.compute(revision, find).await?, revision: revision.0 })

@@ -3,18 +3,20 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use prost::Message;
 use slotwise_core::base::budget::{Budget, Exhausted};
 use slotwise_core::model::Revision;
 use slotwise_core::model::error::{Error, Result as CoreResult};
+use tokio::runtime::Handle;
 
-use crate::engine::{Engine, Namespace, Seen, Stop, Ticket};
+use crate::bugs;
+use crate::engine::{Done, Engine, Found, Namespace, Search, Seen, Stop, Ticket};
 use crate::fault::Result;
 
 /// Work of this many steps takes a few milliseconds at most, and is not worth a thread.
 pub const QUICK_STEPS: u64 = 20_000;
 
 /// A call that is allowed, and whose namespace this node serves.
+#[derive(Clone)]
 pub struct Call {
     pub engine: Arc<Engine>,
     pub namespace: Arc<Namespace>,
@@ -22,9 +24,26 @@ pub struct Call {
 }
 
 impl Call {
-    /// Room in the commit queue for a request, or none if it is a dry run.
-    pub async fn ticket_for(&self, request: &impl Message, validate_only: bool) -> Result<Option<Ticket>> {
-        if validate_only { Ok(None) } else { self.engine.ticket(1, request.encoded_len()).await.map(Some) }
+    /// Room in the commit queue for a request of `queued_bytes`. A dry run has neither.
+    pub async fn ticket(&self, queued_bytes: Option<usize>) -> Result<Option<Ticket>> {
+        let Some(bytes) = queued_bytes else { return Ok(None) };
+        self.engine.ticket(1, bytes).await.map(Some)
+    }
+
+    /// Runs a search on a thread of its own, and commits what it finds unless it is a dry run.
+    pub async fn search_and_commit<S>(
+        &self,
+        mut search: S,
+        queued_bytes: Option<usize>,
+    ) -> Result<Seen<Done<Found<S::Answer>>>>
+    where
+        S: Search<Answer: Send> + Send + 'static,
+    {
+        let call = self.clone();
+        let work = move |stop: Stop| {
+            call.namespace.search(&mut search, &stop, || Handle::current().block_on(call.ticket(queued_bytes)))
+        };
+        self.search(work).await
     }
 
     /// See [`Engine::search`].
@@ -39,7 +58,7 @@ impl Call {
         revision: Revision,
         work: impl Fn(&mut Budget<'_>) -> CoreResult<T> + Send + 'static,
     ) -> Result<T> {
-        let result = match work(&mut Budget::steps(QUICK_STEPS)) {
+        let result = match bugs::contain(|| work(&mut Budget::steps(QUICK_STEPS)))? {
             Err(Error::Interrupted(Exhausted::Steps)) => {
                 self.search(move |stop| Ok(work(&mut Budget::until(&|| stop.is_due()))?)).await
             }

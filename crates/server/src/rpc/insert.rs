@@ -1,51 +1,40 @@
 //! The Insert call: a quick try under the locks, and then a search.
 
-use std::sync::Arc;
-
 use prost::Message;
 use slotwise_core::base::budget::{Budget, Exhausted};
-use slotwise_core::ledger::{Decision, Ending, Event};
-use slotwise_core::model::Need;
-use slotwise_core::model::error::Error;
-use slotwise_core::solve::insert::{self, Insert, Inserted, Placement};
-use slotwise_proto::v1::{self as pb, ErrorReason};
+use slotwise_core::base::time::Time;
+use slotwise_core::ledger::{Decision, Ending, Event, Events};
+use slotwise_core::model::error::{Error, Result as CoreResult};
+use slotwise_core::rules::{self, Checked};
+use slotwise_core::solve::insert::{self, Inserted};
+use slotwise_core::solve::{Insert, Placement};
+use slotwise_proto::v1 as pb;
 
 use super::Call;
 use super::call::QUICK_STEPS;
 use super::write::LONG_REQUEST_BYTES;
-use crate::engine::{Done, Drift, Found, Namespace, Scope, Seen, Stop, Ticket, in_place, now};
-use crate::fault::{Fault, Result};
+use crate::engine::{Cut, Done, Drift, Found, Namespace, Scope, Search, Seen, Stop, Ticket, in_place, now};
+use crate::fault::Result;
 use crate::wire::{parse, render};
-
-/// How often a search starts over because other writers got there first.
-const ATTEMPTS: usize = 8;
-
-/// What a try under the locks came to.
-enum Tried {
-    Decided(Seen<Done<Inserted>>),
-    /// A lane needs more time. It touches only itself, so it can keep its lock and need not race.
-    LaneNeedsTime,
-    NeedsSearch,
-}
-
-struct Insertion {
-    call: Call,
-    request: Arc<Insert>,
-    /// The request's size, unless it is a dry run.
-    queued_bytes: Option<usize>,
-}
 
 pub async fn insert(call: Call, request: pb::InsertRequest) -> Result<pb::InsertResponse> {
     let bytes = request.encoded_len();
-    let (queued_bytes, is_long) = ((!request.validate_only).then_some(bytes), bytes > LONG_REQUEST_BYTES);
-    let insertion = Insertion { call, request: Arc::new(in_place(is_long, || parse_insert(request))?), queued_bytes };
-    let (done, revision) = insertion.call.namespace.settle(insertion.decide(is_long).await?).await?;
+    let is_long = bytes > LONG_REQUEST_BYTES;
+    let queued_bytes = (!request.validate_only).then_some(bytes);
+    let request = in_place(is_long, || parse_insert(request))?;
+    let ticket = call.ticket(queued_bytes).await?;
+    let seen = match in_place(is_long, || try_under_locks(&call.namespace, &request, ticket)) {
+        Some(seen) => seen,
+        None => call.search_and_commit(Insertion(request), queued_bytes).await?.map(with_true_claims),
+    };
+    let (done, revision) = call.namespace.settle(seen).await?;
 
     let mut response = pb::InsertResponse { revision: revision.0, ..Default::default() };
     match &done.answer {
         Inserted::Placed { fewest_moves } => response.fewest_moves = *fewest_moves,
         Inserted::Replayed(record) => {
-            (response.reservation, response.replayed) = (Some(render::reservation(record)), true)
+            response.reservation = Some(render::reservation(record));
+            response.replayed = true;
         }
     }
     for event in done.events() {
@@ -55,7 +44,9 @@ pub async fn insert(call: Call, request: pb::InsertRequest) -> Result<pb::Insert
             _ => response.moves.extend(render::moved(event)),
         }
     }
-    metrics::counter!("slotwise_moves_total").increment(queued_bytes.map_or(0, |_| response.moves.len() as u64));
+    if queued_bytes.is_some() {
+        metrics::counter!("slotwise_moves_total").increment(response.moves.len() as u64);
+    }
     Ok(response)
 }
 
@@ -75,96 +66,54 @@ fn parse_insert(request: pb::InsertRequest) -> Result<Insert> {
     })
 }
 
-impl Insertion {
-    async fn ticket(&self) -> Result<Option<Ticket>> {
-        let Some(bytes) = self.queued_bytes else { return Ok(None) };
-        self.call.engine.ticket(1, bytes).await.map(Some)
-    }
-
-    async fn decide(&self, is_long: bool) -> Result<Seen<Done<Inserted>>> {
-        let (namespace, request, ticket) = (&self.call.namespace, &self.request, self.ticket().await?);
-        let mut tried =
-            in_place(is_long, || try_under_locks(namespace, request, ticket, &mut Budget::steps(QUICK_STEPS)));
-        if matches!(tried, Tried::LaneNeedsTime) {
-            let (namespace, request, ticket) = (namespace.clone(), request.clone(), self.ticket().await?);
-            let patient = move |stop: Stop| {
-                Ok(try_under_locks(&namespace, &request, ticket, &mut Budget::until(&|| stop.is_due())))
-            };
-            tried = self.call.search(patient).await?;
-        }
-        if let Tried::Decided(seen) = tried {
-            return Ok(seen);
-        }
-        for attempt in 0..ATTEMPTS {
-            if let Some(seen) = self.search(attempt).await? {
-                return Ok(seen);
-            }
-        }
-        let message =
-            format!("other writers changed the task's resources during each of {ATTEMPTS} searches; try again");
-        Err(Fault::new(ErrorReason::Contended, message))
-    }
-
-    /// `None` means that someone else got there first.
-    async fn search(&self, attempt: usize) -> Result<Option<Seen<Done<Inserted>>>> {
-        let (namespace, request) = (self.call.namespace.clone(), self.request.clone());
-        let search = move |stop: Stop| {
-            Ok(Found::by(namespace.cut()?, |view| {
-                insert::insert(view, &request, now(), &mut Budget::until(&|| stop.is_due()))
-            }))
-        };
-        let Found { decision, basis } = self.call.search(search).await?;
-        let revision = basis.ledger.revision;
-        let (Decision { events, mut answer }, ticket) = match decision {
-            Ok(decision)
-                if !decision.events.is_empty()
-                    && let Some(ticket) = self.ticket().await? =>
-            {
-                (decision, ticket)
-            }
-            // What changes nothing took place when the snapshot was taken.
-            other => {
-                return Ok(Some(Seen {
-                    revision,
-                    result: other.map(|d| Done::shown(revision, d)).map_err(Fault::from),
-                }));
-            }
-        };
-        // A valid but stale answer is better than losing every race, unless it evicts work that might now stay or
-        // goes by a lane's index.
-        let evicts = events.iter().any(|event| matches!(event, Event::Ended { how: Ending::Evicted, .. }));
-        let on_lane =
-            events.iter().flat_map(Event::resources).any(|name| basis.ledger.schedules[name].resource().lane.is_some());
-        let exactly = attempt == 0 || evicts || on_lane;
-        let Seen { revision, result } =
-            in_place(events.len() > 100, || self.call.namespace.commit_found(&basis, &events, exactly, &ticket));
-        let Done { change: Some(change), answer: drift } = result? else { return Ok(None) };
-        if let (Inserted::Placed { fewest_moves }, Drift::Harmless) = (&mut answer, drift) {
-            *fewest_moves = events.len() == 1;
-        }
-        Ok(Some(Seen { revision, result: Ok(Done { change: Some(change), answer }) }))
-    }
-}
-
-fn try_under_locks(namespace: &Namespace, request: &Insert, ticket: Option<Ticket>, budget: &mut Budget<'_>) -> Tried {
+/// `None` means that it takes a search.
+fn try_under_locks(namespace: &Namespace, request: &Insert, ticket: Option<Ticket>) -> Option<Seen<Done<Inserted>>> {
     let Seen { revision, result } = namespace.transact(&Scope::of_task(&request.task), ticket.as_ref(), |view| {
-        let is_lane = |name| view.schedule(name).is_some_and(|schedule| schedule.resource().lane.is_some());
-        match insert::try_insert(view, request, now(), budget) {
-            Ok(Some(Decision { events, answer })) => Ok(Decision { events, answer: Ok(answer) }),
-            Err(Error::Interrupted(Exhausted::Steps))
-                if request.task.needs.iter().flat_map(Need::named).any(is_lane) =>
-            {
-                Ok(Decision::unchanged(Err(Tried::LaneNeedsTime)))
-            }
-            Ok(None) | Err(Error::Interrupted(Exhausted::Steps)) => Ok(Decision::unchanged(Err(Tried::NeedsSearch))),
+        match insert::try_insert(view, request, now(), &mut Budget::steps(QUICK_STEPS)) {
+            Ok(Some(decision)) => Ok(rules::check(view, decision)?.map(Some)),
+            Ok(None) | Err(Error::Interrupted(Exhausted::Steps)) => Ok(Checked::unchanged(None)),
             Err(error) => Err(error),
         }
     });
-    match result {
-        Ok(Done { answer: Err(undecided), .. }) => undecided,
-        Ok(Done { change, answer: Ok(answer) }) => {
-            Tried::Decided(Seen { revision, result: Ok(Done { change, answer }) })
-        }
-        Err(fault) => Tried::Decided(Seen { revision, result: Err(fault) }),
+    let result = result.map(|Done { change, answer }| Some(Done { change, answer: answer? })).transpose()?;
+    Some(Seen { revision, result })
+}
+
+struct Insertion(Insert);
+
+impl Search for Insertion {
+    type Answer = Inserted;
+
+    fn run(&mut self, cut: &Cut<'_>, _: u32, stop: &Stop) -> Result<Decision<Inserted>> {
+        Ok(insert::insert(cut, &self.0, now(), &mut Budget::until(&|| stop.is_due()))?)
     }
+
+    /// After a lost race, a valid but stale answer is better than none, unless it evicts work that might now stay.
+    fn tolerates(&self, decision: &Decision<Inserted>, attempt: u32) -> Drift {
+        let events = || decision.events.iter();
+        let evicts = events().any(|event| matches!(event, Event::Ended { how: Ending::Evicted, .. }));
+        // A lane's answer goes by its index, which the rules' check does not read.
+        if events().filter_map(Event::after).flat_map(|record| &record.claims).any(|claim| claim.track.is_some()) {
+            Drift::None
+        } else if evicts || attempt == 0 {
+            Drift::Tightened
+        } else {
+            Drift::Loosened
+        }
+    }
+
+    fn finish(&self, events: &mut Events, now: Time) -> CoreResult<()> {
+        rules::start_holds(events, self.0.hold_for, now)
+    }
+}
+
+fn with_true_claims(done: Done<Found<Inserted>>) -> Done<Inserted> {
+    let has_moves = done.events().iter().any(|event| event.before().is_some());
+    let answer = match done.answer {
+        Found { answer: Inserted::Placed { .. }, drift: Drift::Loosened } => {
+            Inserted::Placed { fewest_moves: !has_moves }
+        }
+        Found { answer, .. } => answer,
+    };
+    Done { change: done.change, answer }
 }

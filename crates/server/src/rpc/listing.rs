@@ -40,9 +40,7 @@ pub async fn resources(call: Call, mut request: pb::ListResourcesRequest) -> Res
     let ledger = call.namespace.snapshot(&Scope::default())?;
     let revision = ledger.revision;
     let list = move |budget: &mut Budget<'_>| {
-        let matches = matching(ledger.resources.after(pager.after_name()), budget, |resource| {
-            selects(&selector, &resource.labels)
-        });
+        let matches = matching(ledger.resources.labelled_after(&selector, pager.after_name()), budget, |_| true);
         pager.fill(matches, |resource| render::resource(resource), |resource| Key::name(resource.name.as_str()))
     };
     let (resources, next_page_token) = call.compute(revision, list).await?;
@@ -65,10 +63,9 @@ pub async fn reservations(
     let ledger = call.namespace.snapshot(&Scope::of_resources(&resource))?;
     let revision = ledger.revision;
     let list = move |budget: &mut Budget<'_>| {
-        let is_selected = |record: &Reservation| selects(&selector, record.labels());
         let Some(resource) = &resource else {
-            let is_match = |record: &&Arc<Reservation>| record.extent().overlaps(when) && is_selected(record);
-            let matches = matching(ledger.reservations.after(pager.after_name()), budget, is_match);
+            let is_match = |record: &&Arc<Reservation>| record.extent().overlaps(when);
+            let matches = matching(ledger.reservations.labelled_after(&selector, pager.after_name()), budget, is_match);
             return pager.fill(matches, |record| render::reservation(record), |record| Key::name(record.id.as_str()));
         };
         let after = pager.after.as_ref().map(|key| (key.time, ReservationId::from(key.name.as_str())));
@@ -77,20 +74,18 @@ pub async fn reservations(
             .holders()
             .overlapping_after(when, after.as_ref().map(|(t, id)| (*t, id)));
         let key = |holder: &&Holder| Key { time: holder.interval.start, ..Key::name(holder.reservation.id.as_str()) };
-        let matches = matching(holders, budget, |holder| is_selected(&holder.reservation));
+        let matches = matching(holders.map(Some), budget, |holder| selects(&selector, holder.reservation.labels()));
         pager.fill(matches, |holder| render::reservation(&holder.reservation), key)
     };
     let (reservations, next_page_token) = call.compute(revision, list).await?;
     Ok(pb::ListReservationsResponse { reservations, next_page_token, revision: revision.0 })
 }
 
-/// Filters entries, at a step for each that is looked at.
+/// Filters entries, at a step for each look, even one that found nothing.
 fn matching<T>(
-    entries: impl Iterator<Item = T>,
+    entries: impl Iterator<Item = Option<T>>,
     budget: &mut Budget<'_>,
     is_match: impl Fn(&T) -> bool,
 ) -> impl Iterator<Item = CoreResult<T>> {
-    entries.filter_map(move |entry| {
-        budget.spend(1).map(|()| is_match(&entry).then_some(entry)).map_err(Error::from).transpose()
-    })
+    entries.filter_map(move |entry| budget.spend(1).map(|()| entry.filter(&is_match)).map_err(Error::from).transpose())
 }

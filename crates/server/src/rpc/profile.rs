@@ -9,7 +9,7 @@ use slotwise_core::base::time::Interval;
 use slotwise_core::ledger::View;
 use slotwise_core::ledger::schedule::{Schedule, Segment};
 use slotwise_core::model::{Need, ResourceName, Task};
-use slotwise_core::solve::plan::{self, Metric, Potential};
+use slotwise_core::solve::{Metric, Potential, plan};
 use slotwise_proto::v1 as pb;
 
 use super::plan::request::{metric, rejection, tasks};

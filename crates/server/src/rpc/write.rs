@@ -21,7 +21,8 @@ pub const LONG_REQUEST_BYTES: usize = 32 << 10;
 
 /// Carries out one operation. Its outcome has yet to be settled.
 pub fn perform(namespace: &Namespace, write: &Write, ticket: Option<&Ticket>) -> Seen<pb::Outcome> {
-    let (operation, ticket) = (&write.operation, ticket.filter(|_| !write.validate_only));
+    let operation = &write.operation;
+    let ticket = ticket.filter(|_| !write.validate_only);
     let scope = Scope::of_operations(slice::from_ref(operation));
     let Seen { revision, result } = namespace.transact(&scope, ticket, |view| operation.decide(view, now()));
     Seen { revision, result: result.map(|done| outcome(&done, revision)) }
@@ -69,7 +70,7 @@ async fn alone(call: &Call, kind: Kind) -> Result<pb::Outcome> {
 }
 
 async fn commit(call: &Call, write: Write, bytes: usize, is_long: bool) -> Result<pb::Outcome> {
-    let ticket = if write.validate_only { None } else { Some(call.engine.ticket(1, bytes).await?) };
+    let ticket = call.ticket((!write.validate_only).then_some(bytes)).await?;
     let seen = in_place(is_long, || perform(&call.namespace, &write, ticket.as_ref()));
     drop(ticket);
     Ok(call.namespace.settle(seen).await?.0)
@@ -116,8 +117,9 @@ pub async fn delete_resource(call: Call, request: pb::DeleteResourceRequest) -> 
 pub async fn batch(call: Call, request: pb::BatchRequest) -> Result<pb::BatchResponse> {
     validate::at_most("operations", request.operations.len(), call.engine.limits.batch)?;
     let slot = slot_for_calendars(&call.engine, kinds(&request.operations)).await?;
-    let is_long = request.encoded_len() > LONG_REQUEST_BYTES || slot.is_some();
-    let ticket = call.ticket_for(&request, request.validate_only).await?;
+    let bytes = request.encoded_len();
+    let is_long = bytes > LONG_REQUEST_BYTES || slot.is_some();
+    let ticket = call.ticket((!request.validate_only).then_some(bytes)).await?;
     let seen = in_place(is_long, || -> Result<_> {
         let operations = Parser::new(call.namespace.name()).parse_batch(request.operations)?;
         let decide = |view: &dyn slotwise_core::ledger::View| rules::batch(view, &operations, now());

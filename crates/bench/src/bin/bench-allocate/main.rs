@@ -16,9 +16,8 @@ use slotwise_core::base::time::{Interval, Span, Time};
 use slotwise_core::ledger::{Event, Events, Ledger};
 use slotwise_core::model::fingerprint::Fingerprint;
 use slotwise_core::model::{Labels, LaneKind, Reservation, Track, Units};
-use slotwise_core::solve::insert::{self, Insert};
 use slotwise_core::solve::lanes::{self, Admit};
-use slotwise_core::solve::plan::Move;
+use slotwise_core::solve::{Insert, Move, insert};
 use workload::{LENGTH, RESOURCE, Shape, Workload};
 
 #[global_allocator]

@@ -12,17 +12,17 @@ impl Timeline {
 
     /// The first instant of the interval at which the level is below `units`. O(log n).
     pub fn first_shortage(&self, within: Interval, units: i64) -> Option<Time> {
-        self.reach(Direction::Forward, within.start, within.end, |lowest, _| lowest < units)
+        self.first_stretch(Direction::Forward, within.start, within.end, |lowest, _| lowest < units)
     }
 
     /// How far from `from` the level stays at `units` or more: `from` itself if it does not. O(log n).
     pub fn free_until(&self, direction: Direction, from: Time, units: i64) -> Time {
-        self.reach(direction, from, edge(direction), |lowest, _| lowest < units).unwrap_or(edge(direction))
+        self.first_stretch(direction, from, edge(direction), |lowest, _| lowest < units).unwrap_or(edge(direction))
     }
 
     /// How far from `from` the level stays below `units`. O(log n).
     pub fn short_until(&self, direction: Direction, from: Time, units: i64) -> Time {
-        self.reach(direction, from, edge(direction), |_, highest| highest >= units).unwrap_or(edge(direction))
+        self.first_stretch(direction, from, edge(direction), |_, highest| highest >= units).unwrap_or(edge(direction))
     }
 
     /// The earliest or latest interval of `length` inside `within` throughout which `units` are free.
@@ -39,7 +39,7 @@ impl Timeline {
             let (start, is_certain) = self.first_candidate(direction, from, until - length, length, units)?;
             let (near, far) = (orient(start), orient(start + length));
             let is_short = |lowest, _| lowest < units;
-            match if is_certain { None } else { self.reach(direction.reversed(), far, near, is_short) } {
+            match if is_certain { None } else { self.first_stretch(direction.reversed(), far, near, is_short) } {
                 None => return Some(Interval::new(near.min(far), near.max(far))),
                 Some(shortage_end) => from = orient(shortage_end),
             }
@@ -49,7 +49,13 @@ impl Timeline {
     /// Walks from `from` towards `until`, and stops where a stretch begins whose level is `sought`. That closure is
     /// given the lowest and highest level of some stretches, and says whether one of them is sought.
     #[inline]
-    fn reach(&self, direction: Direction, from: Time, until: Time, sought: impl Fn(i64, i64) -> bool) -> Option<Time> {
+    fn first_stretch(
+        &self,
+        direction: Direction,
+        from: Time,
+        until: Time,
+        sought: impl Fn(i64, i64) -> bool,
+    ) -> Option<Time> {
         let (from, until) = (direction.orient(from), direction.orient(until));
         // The stretch that the walk is in.
         let (mut start, mut level) = (from, 0);

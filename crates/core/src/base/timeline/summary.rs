@@ -12,7 +12,7 @@ pub(super) struct Breakpoint {
 /// Describes the stretches between the first and the last breakpoint of a run. Levels count from the level before
 /// the run, so an edit elsewhere leaves the summary true.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Run {
+pub(super) struct Levels {
     pub first: Time,
     pub last: Time,
     pub sum: i64,
@@ -41,14 +41,14 @@ impl Breakpoint {
     }
 }
 
-impl Run {
+impl Levels {
     /// The run as a walk in `direction` meets it.
     #[inline]
-    pub fn oriented(self, direction: Direction) -> Run {
+    pub fn oriented(self, direction: Direction) -> Levels {
         let mirror = |time| direction.orient(time);
         match direction {
             Direction::Forward => self,
-            Direction::Backward => Run {
+            Direction::Backward => Levels {
                 first: mirror(self.last),
                 last: mirror(self.first),
                 sum: -self.sum,
@@ -71,9 +71,9 @@ impl Run {
     }
 }
 
-impl Summary for Run {
+impl Summary for Levels {
     #[inline]
-    fn append(&mut self, next: &Run) {
+    fn append(&mut self, next: &Levels) {
         self.absorb(self.sum, Interval::new(self.last, next.first), Span::ZERO);
         self.highest = self.highest.max(self.sum);
         if next.lowest != UNREACHED {
@@ -86,11 +86,11 @@ impl Summary for Run {
 }
 
 impl Item for Breakpoint {
-    type Summary = Run;
+    type Summary = Levels;
 
     #[inline]
-    fn summary(&self) -> Run {
-        Run {
+    fn summary(&self) -> Levels {
+        Levels {
             first: self.at,
             last: self.at,
             sum: self.change,

@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 
 use crate::base::budget::{Budget, Exhausted};
-use crate::base::time::{Direction, Interval, Span, Time};
+use crate::base::time::{Direction, Interval, Time};
 use crate::base::timeline::Timeline;
 use crate::bound::energy::Work;
 use crate::model::ResourceName;
-use crate::query::slots::{Choice, NeedTerms, Terms};
+use crate::problem::{Mode, Terms};
 
 /// Indexes of resources, in order.
 pub type Members = Vec<u32>;
@@ -28,12 +28,18 @@ pub struct Resources<'a> {
     known: Vec<(&'a ResourceName, Option<&'a Timeline>)>,
 }
 
-/// A choice, with its first and last possible start.
-struct Opening<'a> {
+/// A candidate, with its first and last possible start.
+struct StartBounds<'a> {
     resource: u32,
-    choice: &'a Choice,
+    mode: &'a Mode,
     first: Time,
     last: Time,
+}
+
+/// A need's count, and those of its candidates that are still in question.
+struct Options<'a> {
+    count: usize,
+    bounds: Vec<StartBounds<'a>>,
 }
 
 impl<'a> Resources<'a> {
@@ -56,92 +62,96 @@ impl<'a> Resources<'a> {
         free: &impl Fn(&ResourceName) -> Option<&'a Timeline>,
         budget: &mut Budget<'_>,
     ) -> Result<(Needs, bool), Exhausted> {
+        // Energy reasoning takes for granted that work goes on without a break. To leave a task out is always sound.
+        if terms.modes().any(|mode| mode.fixed_length().is_none()) {
+            return Ok((Needs::new(), true));
+        }
         let (mut allowed, mut fitting) = (Vec::new(), Vec::new());
-        for need in &terms.needs {
-            let (mut need_allowed, mut need_fitting) = (Vec::new(), Vec::new());
-            for choice in &need.choices {
-                let (Some(first), Some(last)) = (choice.starts.first(), choice.starts.ranges().last()) else {
-                    continue;
-                };
-                let resource = *self.indexes.entry(&choice.resource).or_insert_with(|| {
-                    self.known.push((&choice.resource, free(&choice.resource)));
-                    self.known.len() as u32 - 1
-                });
-                need_allowed.push(Opening { resource, choice, first, last: last.end - Span::TICK });
+        for (count, modes) in terms.needs_across_variants() {
+            let mut need_allowed = Options { count, bounds: Vec::new() };
+            let mut need_fitting = Options { count, bounds: Vec::new() };
+            for candidate in modes.flat_map(Mode::candidates) {
+                let mode = candidate.mode;
+                let (Some(first), Some(last)) = (mode.starts().first(), mode.starts().last()) else { continue };
+                let resource = self.index_of(candidate.resource, free);
+                need_allowed.bounds.push(StartBounds { resource, mode, first, last });
                 if let Some(free) = self.free(resource)
-                    && let Some(first) = outermost_fit(free, terms, need, choice, Direction::Forward, budget)?
-                    && let Some(last) = outermost_fit(free, terms, need, choice, Direction::Backward, budget)?
+                    && let Some(first) = outermost_fit(free, mode, Direction::Forward, budget)?
+                    && let Some(last) = outermost_fit(free, mode, Direction::Backward, budget)?
                 {
-                    need_fitting.push(Opening { resource, choice, first, last });
+                    need_fitting.bounds.push(StartBounds { resource, mode, first, last });
                 }
             }
             allowed.push(need_allowed);
             fitting.push(need_fitting);
         }
-        Ok(match needs_of(terms, fitting) {
+        Ok(match needs_of(fitting) {
             Some(needs) => (needs, true),
-            None => (needs_of(terms, allowed).unwrap_or_default(), false),
+            None => (needs_of(allowed).unwrap_or_default(), false),
+        })
+    }
+
+    fn index_of(&mut self, name: &'a ResourceName, free: &impl Fn(&ResourceName) -> Option<&'a Timeline>) -> u32 {
+        *self.indexes.entry(name).or_insert_with(|| {
+            self.known.push((name, free(name)));
+            self.known.len() as u32 - 1
         })
     }
 }
 
-/// The first or last start at which the choice has room, leaving the grid aside.
+/// The first or last start at which the mode has room, leaving the grid aside.
 fn outermost_fit(
     free: &Timeline,
-    terms: &Terms,
-    need: &NeedTerms,
-    choice: &Choice,
+    mode: &Mode,
     direction: Direction,
     budget: &mut Budget<'_>,
 ) -> Result<Option<Time>, Exhausted> {
-    let length = choice.setup + terms.duration + choice.teardown;
-    let mut ranges = choice.starts.ranges().iter();
+    let mut ranges = mode.starts().ranges().iter();
     while let Some(starts) = if direction == Direction::Forward { ranges.next() } else { ranges.next_back() } {
         budget.spend(1)?;
-        if let Some(fit) = free.fit(direction, choice.reach(*starts, terms.duration), length, need.units.level()) {
-            return Ok(Some(fit.start + choice.setup));
+        if let Some(start) = mode.fit_within(free, direction, *starts) {
+            return Ok(Some(start));
         }
     }
     Ok(None)
 }
 
-/// The needs that the openings of each come to, or `None` if one has too few.
-fn needs_of(terms: &Terms, mut openings: Vec<Vec<Opening<'_>>>) -> Option<Needs> {
+/// The works that each need's options come to, or `None` if one has too few.
+fn needs_of(options: Vec<Options<'_>>) -> Option<Needs> {
     // All the needs start together.
     let (mut first, mut last) = (Time::MIN, Time::MAX);
-    for openings in &openings {
-        first = first.max(openings.iter().map(|opening| opening.first).min()?);
-        last = last.min(openings.iter().map(|opening| opening.last).max()?);
+    for Options { bounds, .. } in &options {
+        first = first.max(bounds.iter().map(|own| own.first).min()?);
+        last = last.min(bounds.iter().map(|own| own.last).max()?);
     }
     let mut needs = Needs::new();
-    for (need, openings) in terms.needs.iter().zip(&mut openings) {
-        openings.retain_mut(|opening| {
-            (opening.first, opening.last) = (opening.first.max(first), opening.last.min(last));
-            if let Some(grid) = terms.grid {
-                (opening.first, opening.last) = (grid.ceil(opening.first), grid.floor(opening.last));
-            }
-            opening.first <= opening.last
-        });
-        openings.sort_unstable_by_key(|opening| opening.resource);
-        let by_resource = || openings.chunk_by(|one, other| one.resource == other.resource);
-        let candidates: Members = by_resource().map(|openings| openings[0].resource).collect();
-        if candidates.len() < need.count {
+    for Options { count, mut bounds } in options {
+        for own in &mut bounds {
+            own.first = own.mode.ceil(own.first.max(first));
+            own.last = own.mode.floor(own.last.min(last));
+        }
+        bounds.retain(|own| own.first <= own.last);
+        bounds.sort_unstable_by_key(|own| own.resource);
+        let by_resource = || bounds.chunk_by(|one, other| one.resource == other.resource);
+        let candidates: Members = by_resource().map(|own| own[0].resource).collect();
+        if candidates.len() < count {
             return None;
-        } else if candidates.len() == need.count {
-            for openings in by_resource() {
-                needs.push((vec![openings[0].resource], work(terms.duration, openings, need.units.level())?));
+        } else if candidates.len() == count {
+            for own in by_resource() {
+                needs.push((vec![own[0].resource], work(own, 1)?));
             }
         } else {
-            needs.push((candidates, work(terms.duration, openings, need.units.level() * need.count as i64)?));
+            needs.push((candidates, work(&bounds, count)?));
         }
     }
     Some(needs)
 }
 
-/// A work that asks no more than any of the openings does.
-fn work(duration: Span, openings: &[Opening<'_>], demand: i64) -> Option<Work> {
-    let reach = |opening: &Opening<'_>| opening.choice.occupied(Interval::new(opening.first, opening.last + duration));
-    let window = openings.iter().map(reach).reduce(Interval::hull)?;
-    let margins = openings.iter().map(|opening| opening.choice.setup + opening.choice.teardown).min()?;
-    Some(Work { release: window.start.0, deadline: window.end.0, length: (duration + margins).0, demand })
+/// A work that asks no more than `count` of the candidates do.
+fn work(bounds: &[StartBounds<'_>], count: usize) -> Option<Work> {
+    let reaches = bounds.iter().map(|own| own.mode.held(own.first).hull(own.mode.held(own.last)));
+    let window = reaches.reduce(Interval::hull)?;
+    let length = bounds.iter().map(|own| own.mode.least_length()).min()?;
+    let demand = bounds[0].mode.units.level() * count as i64;
+    Some(Work { release: window.start.0, deadline: window.end.0, length: length.0, demand })
 }

@@ -26,22 +26,23 @@ pub struct Group {
 }
 
 impl Groups {
-    pub fn add(&mut self, candidates: Members, demand: Demand) {
-        self.set(candidates).push(demand);
+    /// `set` is from [`Groups::set_of`].
+    pub fn add(&mut self, set: usize, demand: Demand) {
+        self.sets[set].1.push(demand);
     }
 
-    fn set(&mut self, members: Members) -> &mut Vec<Demand> {
-        let index = *self.indexes.entry(members).or_insert_with_key(|members| {
+    /// The index of a set of resources, which lasts until they are finished.
+    pub fn set_of(&mut self, members: Members) -> usize {
+        *self.indexes.entry(members).or_insert_with_key(|members| {
             self.sets.push((members.clone(), Vec::new()));
             self.sets.len() - 1
-        });
-        &mut self.sets[index].1
+        })
     }
 
     /// Adds the sets of linked resources, and puts all in order.
     pub fn finish(&mut self, resource_count: usize) {
         for members in self.linked(resource_count) {
-            self.set(members);
+            self.set_of(members);
         }
         self.indexes = HashMap::new();
         self.sets.sort_by_key(|(members, _)| members.len());

@@ -19,7 +19,7 @@ const RUN_GROWTH: usize = 4;
 const TRIES_PER_RUN: usize = 8;
 
 pub fn lower_bound(workload: &Workload<'_>, budget: &mut Budget<'_>) -> usize {
-    let (mut rough, mut fine) = (Proofs::new(workload), Proofs::new(workload));
+    let (mut rough, mut fine) = (Shortages::new(workload), Shortages::new(workload));
     // Running out of budget only ends the search: every proof made until then stands.
     search(workload, &mut rough, &mut fine, budget).ok();
     workload.is_hopeless.iter().filter(|is_hopeless| **is_hopeless).count() + rough.total.max(fine.total)
@@ -27,8 +27,8 @@ pub fn lower_bound(workload: &Workload<'_>, budget: &mut Budget<'_>) -> usize {
 
 fn search(
     workload: &Workload<'_>,
-    rough: &mut Proofs,
-    fine: &mut Proofs,
+    rough: &mut Shortages,
+    fine: &mut Shortages,
     budget: &mut Budget<'_>,
 ) -> Result<(), Exhausted> {
     let gather = |members: &[u32], budget: &mut Budget<'_>| {
@@ -41,9 +41,9 @@ fn search(
     // The widest first, since those see the most tasks.
     for members in sets.into_iter().rev() {
         let group = gather(members, budget)?;
-        rough.offer(Proof::of(&group, &group.demands, hull(&group.demands), budget)?);
+        rough.offer(Shortage::of(&group, &group.demands, hull(&group.demands), budget)?);
         if let Some(worst) = worst_interval(&group, &group.demands, budget)? {
-            rough.offer(Proof::of(&group, &group.demands, Some(worst), budget)?);
+            rough.offer(Shortage::of(&group, &group.demands, Some(worst), budget)?);
             overloaded.push(members);
         }
     }
@@ -62,7 +62,7 @@ fn search(
     Ok(())
 }
 
-fn refine(group: &Group, run: &[Demand], proofs: &mut Proofs, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
+fn refine(group: &Group, run: &[Demand], proofs: &mut Shortages, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
     let Some(worst) = worst_interval(group, run, budget)? else { return Ok(()) };
     for _ in 0..TRIES_PER_RUN {
         let unused: Vec<_> = run.iter().filter(|demand| proofs.using(demand.task).is_none()).copied().collect();
@@ -70,11 +70,11 @@ fn refine(group: &Group, run: &[Demand], proofs: &mut Proofs, budget: &mut Budge
             None => worst_interval(group, &unused, budget)?,
             tick => tick,
         };
-        let Some(proof) = Proof::of(group, &unused, crowded, budget)? else { break };
+        let Some(proof) = Shortage::of(group, &unused, crowded, budget)? else { break };
         proofs.offer(Some(proof));
     }
     for interval in [Some(worst), hull(run)] {
-        proofs.offer(Proof::of(group, run, interval, budget)?);
+        proofs.offer(Shortage::of(group, run, interval, budget)?);
     }
     Ok(())
 }
@@ -103,19 +103,19 @@ fn first_crowded_tick(
 }
 
 /// At least `left_out` of `tasks` cannot be placed.
-struct Proof {
+struct Shortage {
     tasks: Vec<usize>,
     left_out: usize,
 }
 
-impl Proof {
+impl Shortage {
     /// What the interval proves about `demands`, if it is overloaded, with no more tasks than that takes.
     fn of(
         group: &Group,
         demands: &[Demand],
         interval: Option<Interval>,
         budget: &mut Budget<'_>,
-    ) -> Result<Option<Proof>, Exhausted> {
+    ) -> Result<Option<Shortage>, Exhausted> {
         let Some(interval) = interval else { return Ok(None) };
         budget.spend((demands.len() + group.supply_in(interval).len() / 8) as u64)?;
         let mut shares = energy_by_task(demands, interval);
@@ -133,12 +133,12 @@ impl Proof {
         while let Some((_, energy)) = shares.pop_if(|(_, energy)| *energy < excess) {
             excess -= energy;
         }
-        Ok(Some(Proof { tasks: shares.into_iter().map(|(task, _)| task).collect(), left_out }))
+        Ok(Some(Shortage { tasks: shares.into_iter().map(|(task, _)| task).collect(), left_out }))
     }
 }
 
-/// Proofs that share no task.
-struct Proofs {
+/// Shortages that share no task.
+struct Shortages {
     /// For each task, the last proof that took it.
     takers: Vec<Option<usize>>,
     /// What each proof counts for: zero once it is displaced.
@@ -146,9 +146,9 @@ struct Proofs {
     total: usize,
 }
 
-impl Proofs {
-    fn new(workload: &Workload<'_>) -> Proofs {
-        Proofs { takers: vec![None; workload.ids.len()], counts: Vec::new(), total: 0 }
+impl Shortages {
+    fn new(workload: &Workload<'_>) -> Shortages {
+        Shortages { takers: vec![None; workload.ids.len()], counts: Vec::new(), total: 0 }
     }
 
     fn using(&self, task: usize) -> Option<usize> {
@@ -156,8 +156,8 @@ impl Proofs {
     }
 
     /// Takes the proof in place of those that it shares tasks with, if that is a gain.
-    fn offer(&mut self, proof: Option<Proof>) {
-        let Some(Proof { tasks, left_out }) = proof else { return };
+    fn offer(&mut self, proof: Option<Shortage>) {
+        let Some(Shortage { tasks, left_out }) = proof else { return };
         let mut rivals: Vec<_> = tasks.iter().filter_map(|task| self.using(*task)).collect();
         rivals.sort_unstable();
         rivals.dedup();

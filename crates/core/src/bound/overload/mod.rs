@@ -12,13 +12,15 @@ mod left_out;
 #[cfg(test)]
 mod tests;
 
+use std::collections::HashMap;
+
 use super::energy::{self, Work};
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::Interval;
 use crate::base::timeline::Timeline;
 use crate::model::refusal::Overload;
 use crate::model::{ReservationId, ResourceName};
-use crate::query::slots::Terms;
+use crate::problem::{Pool, Terms};
 use demands::{Demand, Resources};
 use groups::{Group, Groups};
 
@@ -31,24 +33,50 @@ pub struct Workload<'a> {
     groups: Groups,
 }
 
+/// What one task asks for: works, each with the index of its set of resources.
+#[derive(Clone)]
+struct Relaxed {
+    works: Vec<(usize, Work)>,
+    has_room: bool,
+}
+
 impl<'a> Workload<'a> {
     /// `free` gives the capacity that immovable things leave on a resource, which must not have any of `tasks` taken
-    /// off it. A resource for which it gives `None` offers nothing. It costs a few steps for each choice of each task.
+    /// off it. A resource for which it gives `None` offers nothing. It costs a few steps for each candidate of each task.
     pub fn new(
         free: impl Fn(&ResourceName) -> Option<&'a Timeline>,
         tasks: impl IntoIterator<Item = (&'a ReservationId, &'a Terms)>,
         budget: &mut Budget<'_>,
     ) -> Result<Workload<'a>, Exhausted> {
-        let (mut ids, mut is_hopeless) = (Vec::new(), Vec::new());
-        let (mut resources, mut groups) = (Resources::default(), Groups::default());
+        let mut workload = Workload {
+            ids: Vec::new(),
+            is_hopeless: Vec::new(),
+            resources: Resources::default(),
+            groups: Groups::default(),
+        };
+        // Tasks on a wide pool are often alike, and costly to look at.
+        let mut known = HashMap::<&Terms, Relaxed>::new();
         for (task, (id, terms)) in tasks.into_iter().enumerate() {
-            let (needs, has_room) = resources.relax(terms, &free, budget)?;
-            needs.into_iter().for_each(|(candidates, work)| groups.add(candidates, Demand { task, work }));
-            ids.push(id);
-            is_hopeless.push(!has_room);
+            let is_wide = terms.candidate_count() > Pool::NARROW;
+            let relaxed = match is_wide.then(|| known.get(terms)).flatten() {
+                Some(relaxed) => budget.spend(1).map(|()| relaxed.clone())?,
+                None => {
+                    let (needs, has_room) = workload.resources.relax(terms, &free, budget)?;
+                    let works = needs.into_iter().map(|(members, work)| (workload.groups.set_of(members), work));
+                    Relaxed { works: works.collect(), has_room }
+                }
+            };
+            for &(set, work) in &relaxed.works {
+                workload.groups.add(set, Demand { task, work });
+            }
+            workload.ids.push(id);
+            workload.is_hopeless.push(!relaxed.has_room);
+            if is_wide {
+                known.insert(terms, relaxed);
+            }
         }
-        groups.finish(resources.len());
-        Ok(Workload { ids, is_hopeless, resources, groups })
+        workload.groups.finish(workload.resources.len());
+        Ok(workload)
     }
 
     /// An interval in which some resources offer less than some of the tasks must do there. Small groups of resources

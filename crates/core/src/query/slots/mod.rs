@@ -4,30 +4,51 @@ mod finder;
 mod matching;
 #[cfg(test)]
 mod tests;
+mod vacancies;
 
-pub use crate::problem::{Choice, NeedTerms, Terms};
-pub use finder::Finder;
+use finder::Finder;
 pub use matching::assign;
+pub use vacancies::Vacancies;
 
 use crate::base::budget::{Budget, Exhausted};
-use crate::base::time::Direction;
+use crate::base::time::{Direction, Interval, Time};
 use crate::ledger::View;
 use crate::model::Slot;
-use crate::model::refusal::Refusal;
+use crate::problem::{Terms, Variant};
 
-/// The work that a refusal's hint of a next fit may cost.
-const NEXT_FIT_STEPS: u64 = 20_000;
-/// How many of a task's ranges of starts a refusal looks at.
-const EXPLAINED_RANGES: usize = 64;
-
-/// The earliest or the latest slot.
+/// The slot that ends first or, going backward, the one that starts last.
 pub fn first(
     view: &dyn View,
     terms: &Terms,
     direction: Direction,
     budget: &mut Budget<'_>,
 ) -> Result<Option<Slot>, Exhausted> {
-    Finder::new(view, terms, direction).next(budget)
+    let mut best: Option<Slot> = None;
+    for variant in &terms.variants {
+        let slot = first_of_variant(view, variant, direction, budget)?;
+        best = best.into_iter().chain(slot).min_by_key(|slot| position(slot, direction));
+    }
+    Ok(best)
+}
+
+pub fn first_of_variant(
+    view: &dyn View,
+    variant: &Variant,
+    direction: Direction,
+    budget: &mut Budget<'_>,
+) -> Result<Option<Slot>, Exhausted> {
+    Finder::new(view, variant, direction).next(budget)
+}
+
+/// The slot that starts closest to `old`, so that a move disturbs its owner least.
+pub fn nearest(view: &dyn View, terms: &Terms, old: Time, budget: &mut Budget<'_>) -> Result<Option<Slot>, Exhausted> {
+    let Some(earliest) = first(view, terms, Direction::Forward, budget)? else { return Ok(None) };
+    if earliest.interval.start >= old {
+        return Ok(Some(earliest));
+    }
+    let later = first(view, &terms.starting_within(Interval::new(old, Time::MAX)), Direction::Forward, budget)?;
+    let earlier = first(view, &terms.starting_within(Interval::new(Time::MIN, old)), Direction::Backward, budget)?;
+    Ok(later.into_iter().chain(earlier).min_by_key(|slot| (slot.interval.start - old).0.abs()))
 }
 
 /// Up to `limit` slots in order: one for each start on the task's grid or, without a grid, the first of each unbroken
@@ -39,36 +60,31 @@ pub fn list(
     limit: usize,
     budget: &mut Budget<'_>,
 ) -> Result<Vec<Slot>, Exhausted> {
-    let mut finder = Finder::new(view, terms, direction);
+    let has_grid = terms.modes().any(|mode| mode.has_grid());
     let mut slots = Vec::new();
-    let mut continuation = None;
-    while slots.len() < limit
-        && let Some(slot) = finder.next(budget)?
-    {
-        let continues = continuation == Some(slot.interval.start);
-        continuation = terms.grid.is_none().then(|| finder.skip_while_same_choices_fit());
-        if !continues {
-            slots.push(slot);
+    for variant in &terms.variants {
+        let mut finder = Finder::new(view, variant, direction);
+        let full_length = slots.len().saturating_add(limit);
+        let mut continuation = None;
+        while slots.len() < full_length
+            && let Some(slot) = finder.next(budget)?
+        {
+            let continues = continuation == Some(slot.interval.start);
+            continuation = (!has_grid).then(|| finder.skip_while_same_candidates_fit());
+            if !continues {
+                slots.push(slot);
+            }
         }
+        slots.sort_by_key(|slot| position(slot, direction));
+        slots.truncate(limit);
     }
     Ok(slots)
 }
 
-/// Says what is in the way of a task that has no slot, and when it would next fit if it had no windows.
-pub fn explain(view: &dyn View, terms: &Terms) -> Refusal {
-    let mut refusal = Refusal::default();
-    let choices = || terms.needs.iter().flat_map(|need| need.choices.iter().map(move |choice| (need, choice)));
-    let mut reaches =
-        choices().flat_map(|(need, choice)| choice.reaches(terms.duration).map(move |r| (need, choice, r)));
-    for (need, choice, reach) in reaches.by_ref().take(EXPLAINED_RANGES) {
-        if let Some(schedule) = view.schedule(&choice.resource) {
-            refusal.add_blockers(schedule, reach, need.units.level());
-        }
+/// What a search in that direction orders slots by.
+fn position(slot: &Slot, direction: Direction) -> Time {
+    match direction {
+        Direction::Forward => slot.interval.end,
+        Direction::Backward => direction.orient(slot.interval.start),
     }
-    refusal.truncated |= reaches.next().is_some();
-    let from = choices().filter_map(|(_, choice)| choice.starts.first()).min().unwrap_or(terms.earliest_asked);
-    let unbound = terms.starting_from(from);
-    let next_fit = first(view, &unbound, Direction::Forward, &mut Budget::steps(NEXT_FIT_STEPS));
-    refusal.next_fit = next_fit.ok().flatten().map(|slot| slot.interval);
-    refusal
 }

@@ -1,7 +1,8 @@
 use super::*;
-use crate::base::time::{Interval, Span, Time};
+use crate::base::time::Span;
 use crate::ledger::Ledger;
 use crate::model::{Need, Resource, Task, Units};
+use crate::query::explain;
 use crate::testing::{brute, for_seeds, put, random, span};
 
 const HORIZON: i64 = 60;
@@ -58,4 +59,25 @@ fn needs_that_share_candidates_are_matched_not_picked_greedily() {
     let terms = Terms::of_new(&ledger, &task).unwrap();
     let slot = first(&ledger, &terms, Direction::Forward, &mut Budget::unlimited()).unwrap().unwrap();
     assert_eq!(Vec::from_iter(slot.claims.iter().map(|claim| claim.resource.as_str())), ["b", "a"]);
+}
+
+#[test]
+fn vacancies_rule_out_exactly_the_tasks_on_a_wide_pool_that_have_no_slot() {
+    let (mut fitting_tasks, mut ruled_out) = (0, 0);
+    for_seeds(40, |rng| {
+        let ledger = random::ledger(rng, 10, 900, HORIZON);
+        let everything = Vec::from_iter(ledger.schedules.keys().cloned());
+        let mut vacancies = Vacancies::default();
+        for _ in 0..60 {
+            let window = crate::testing::random_span(rng, HORIZON, 12);
+            let mut task = Task::simple("t".into(), Span(rng.i64(1..=7)), window, everything.clone());
+            task.needs[0].setup = Span(rng.i64(0..2));
+            let terms = Terms::resolve(&ledger, &task).unwrap();
+            let may_fit = vacancies.may_fit(&ledger, &terms, &mut Budget::unlimited()).unwrap();
+            assert_eq!(may_fit, !fitting(&ledger, &task, window).is_empty());
+            fitting_tasks += usize::from(may_fit);
+            ruled_out += usize::from(!may_fit && window.length() >= task.duration);
+        }
+    });
+    assert!(fitting_tasks > 200 && ruled_out > 200, "{fitting_tasks} {ruled_out}");
 }

@@ -4,21 +4,11 @@
 //! starts at a multiple of that, so any two are nested or apart.
 
 use super::seating::{Reseating, Seating};
-use super::seats::{Range, Seat, Seats};
 use super::{Crowded, Failure};
 use crate::base::budget::Budget;
 use crate::base::time::{Interval, Span, Time};
+use crate::ledger::lane::seats::{Range, Seat, Seats};
 use crate::model::Grid;
-
-/// The largest aligned window inside a range of starts, the earlier of two.
-pub fn align(starts: Range, cell: Span) -> Option<Range> {
-    let cells = (starts.length().0 / cell.0 + 1).checked_ilog2()?;
-    (0..=cells).rev().find_map(|power| {
-        let size = Span(cell.0 << power);
-        let first = Grid { step: size, origin: Time(0) }.ceil(starts.first);
-        Some(Range::new(first, first + size - cell)).filter(|window| window.last <= starts.last)
-    })
-}
 
 /// Seats a task with an aligned window. Only [`Failure::Crowded`] and the budget stop it.
 pub fn insert(seats: &Seats, cell: Span, window: Range, budget: &mut Budget<'_>) -> Result<Reseating, Failure> {
@@ -59,7 +49,7 @@ impl Cells<'_, '_> {
 
     /// The longest window of the tasks seated in `window`, and their number.
     fn occupants(&self, window: Range) -> (Option<Span>, usize) {
-        self.seating.seats().run(window).map_or((None, 0), |run| (Some(run.longest_window), run.count))
+        self.seating.seats().summary(window).map_or((None, 0), |summary| (Some(summary.longest_window), summary.count))
     }
 
     fn count(&self, window: Range) -> usize {

@@ -1,8 +1,8 @@
 //! Finds a few consecutive gaps that together could hold one more task.
 
-use super::seats::{Range, Seats};
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::{Interval, Span, Time};
+use crate::ledger::lane::seats::{Range, Seats};
 
 /// The most gaps that are scanned for the best block. More are first narrowed down by bisection.
 const SCANNED_GAPS: usize = if cfg!(test) { 16 } else { 256 };

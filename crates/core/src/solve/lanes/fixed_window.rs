@@ -3,12 +3,12 @@
 //! It tries plans of doubling size and keeps the one that moves fewest. With slack `eps` one succeeds by a size of
 //! about `2 / eps`, however many tasks there are.
 
-use super::backlog::Backlog;
 use super::seating::{Reseating, Seating};
-use super::seats::{Range, Seat, Seats};
 use super::{Crowded, Failure, block};
 use crate::base::budget::Budget;
 use crate::base::time::{Direction, Interval, Span, Time};
+use crate::ledger::lane::backlog::Backlog;
+use crate::ledger::lane::seats::{Range, Seat, Seats};
 
 /// A place for the new task in the order of windows: after those that open before `pivot`.
 #[derive(Clone, Copy)]
@@ -130,7 +130,7 @@ impl Attempt<'_, '_> {
             if let Some(block) = block::find(self.seating.seats(), span, self.length, self.size, self.budget)? {
                 return Ok(block);
             }
-            let wider = self.seats().run(span).and_then(|run| run.windows.hull(span).intersection(allowed));
+            let wider = self.seats().summary(span).and_then(|summary| summary.windows.hull(span).intersection(allowed));
             span = wider.filter(|wider| *wider != span).ok_or(Failure::Stuck)?;
         }
         Err(Failure::Stuck)

@@ -1,33 +1,29 @@
 //! Resources that one specialised allocator runs.
 
 mod aligned;
-mod backlog;
 mod block;
 mod cover;
 mod fixed_window;
-mod index;
 mod online;
-mod premises;
 mod reduction;
 mod seating;
-mod seats;
 
 use std::sync::Arc;
 
 pub use cover::cover;
-pub(crate) use index::LaneIndex;
 pub use online::{Admit, Admitted, admit};
-use seats::Range;
 
-use super::insert::{Insert, Placed};
+use super::request::{Insert, Placed};
+use super::room::Room;
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::{Direction, Interval, Span, Time};
 use crate::ledger::View;
+use crate::ledger::lane::seats::Range;
+use crate::ledger::lane::{LaneIndex, geometry};
 use crate::ledger::schedule::Schedule;
 use crate::model::error::{Error, Result};
 use crate::model::refusal::{Doubt, Overload, Refusal};
-use crate::model::{Claim, Grid, LaneKind, Need, Reservation, Slot, Task, Track, Units};
-use crate::solve::plan::Room;
+use crate::model::{Claim, Grid, LaneKind, Need, Slot, Task, Track, Units};
 
 /// How many tasks an overload names.
 const NAMED_TASKS: usize = 16;
@@ -62,19 +58,9 @@ pub(super) fn named_by<'a>(view: &'a dyn View, task: &Task) -> Option<&'a Schedu
     named.into_iter().find(|schedule| schedule.resource().lane.is_some())
 }
 
-/// Checks, in O(1), that a schedule which was built from stored records is no lane or keeps to its lane's rules.
-pub fn check_lane(schedule: &Schedule) -> Result<()> {
-    match schedule.lane_index() {
-        Some(LaneIndex::Unsound) => {
-            Err(Error::lane_rule(schedule.name(), "is a lane, but its stored reservations break its rules"))
-        }
-        _ => Ok(()),
-    }
-}
-
 /// Places a task on a lane, or refuses it. It looks at no other resource.
 pub(super) fn insert(lane: &Schedule, request: &Insert, budget: &mut Budget<'_>) -> Result<Placed> {
-    check_lane(lane)?;
+    lane.check_lane()?;
     let asked = checked_window(lane, request)?;
     let duration = request.task.duration;
     let mut window = Range::new(asked.start, asked.end - duration);
@@ -85,7 +71,7 @@ pub(super) fn insert(lane: &Schedule, request: &Insert, budget: &mut Budget<'_>)
             (fixed_window::insert(seats, backlog, length, window, direction, budget), seats, length, Span::TICK)
         }
         Some(&LaneIndex::Aligned { length, ref seats }) => {
-            let aligned = aligned::align(window, length);
+            let aligned = geometry::align(window, length);
             window = aligned.unwrap_or(window);
             let outcome = aligned.ok_or(Failure::Stuck).and_then(|own| aligned::insert(seats, length, own, budget));
             (outcome, seats, length, length)
@@ -188,7 +174,7 @@ fn veto(room: &Room, request: &Insert) -> Option<Doubt> {
 fn overload(lane: &Schedule, new: &Task, Crowded { interval, required }: Crowded) -> (Overload, bool) {
     // The others fill the interval, so hardly any holder is passed over.
     let holders = lane.holders().overlapping(interval).map(|holder| &holder.reservation);
-    let confined = holders.filter(|held| interval.contains(index::window_of(held))).map(|held| held.id.clone());
+    let confined = holders.filter(|held| interval.contains(geometry::window_of(held))).map(|held| held.id.clone());
     let mut ids = [new.id.clone()].into_iter().chain(confined);
     let tasks = ids.by_ref().take(NAMED_TASKS).collect();
     let (required, offered) = (required.0.into(), interval.length().0.into());
@@ -198,8 +184,4 @@ fn overload(lane: &Schedule, new: &Task, Crowded { interval, required }: Crowded
 fn slot_on(lane: &Schedule, interval: Interval, track: Track) -> Slot {
     let claim = Claim { resource: lane.name().clone(), units: Units::ONE, interval, track: Some(track) };
     Slot { interval, claims: [claim].into() }
-}
-
-fn track_of(reservation: &Reservation) -> Track {
-    reservation.claims.first().and_then(|claim| claim.track).unwrap_or(Track::new(0))
 }

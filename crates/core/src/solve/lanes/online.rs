@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{LaneIndex, check_fully_up, check_lane, slot_on, track_of};
-use crate::base::time::{Direction, Interval, Time};
-use crate::base::tree::{Item, Step, Summary, Tree, Visit};
+use super::{check_fully_up, slot_on};
+use crate::base::time::Interval;
+use crate::ledger::lane::LaneIndex;
 use crate::ledger::{Decision, Ending, Event, Events, View};
 use crate::model::error::{Error, Result};
 use crate::model::fingerprint::Fingerprint;
-use crate::model::{Labels, Reservation, ReservationId, ResourceName, Track};
+use crate::model::{Labels, Reservation, ReservationId, ResourceName};
 use crate::rules;
 
 #[derive(Clone, Debug)]
@@ -35,7 +35,7 @@ pub fn admit(view: &dyn View, request: &Admit) -> Result<Decision<Admitted>> {
         return Ok(Decision::unchanged(Admitted::Replayed(existing)));
     }
     let schedule = view.require_schedule(resource)?;
-    check_lane(schedule)?;
+    schedule.check_lane()?;
     let Some(LaneIndex::Online(tracks)) = schedule.lane_index() else {
         return Err(Error::lane_rule(resource, "is not an online lane, which Admit needs"));
     };
@@ -60,82 +60,4 @@ pub fn admit(view: &dyn View, request: &Admit) -> Result<Decision<Admitted>> {
     let reservation = Reservation::new(id.clone(), slot_on(schedule, *interval, track), fingerprint);
     events.push(Event::Booked(Arc::new(reservation.with_labels(labels.clone()))));
     Ok(Decision { events, answer: Admitted::Kept })
-}
-
-/// The last interval on each track. Earlier ones ended before it arrived, so no later arrival can meet them.
-#[derive(Clone, Default)]
-pub struct Tracks(Tree<Last>);
-
-#[derive(Clone)]
-struct Last {
-    track: Track,
-    end: Time,
-    reservation: Arc<Reservation>,
-}
-
-#[derive(Clone)]
-struct Ends {
-    tracks: u32,
-    last_track: Track,
-    soonest: Time,
-    latest: Time,
-}
-
-impl Summary for Ends {
-    fn append(&mut self, next: &Ends) {
-        self.tracks += next.tracks;
-        self.last_track = next.last_track;
-        self.soonest = self.soonest.min(next.soonest);
-        self.latest = self.latest.max(next.latest);
-    }
-}
-
-impl Item for Last {
-    type Summary = Ends;
-
-    fn summary(&self) -> Ends {
-        Ends { tracks: 1, last_track: self.track, soonest: self.end, latest: self.end }
-    }
-}
-
-impl Tracks {
-    pub fn book(&mut self, reservation: &Arc<Reservation>) {
-        let (track, end) = (track_of(reservation), reservation.interval.end);
-        let new = || Last { track, end, reservation: reservation.clone() };
-        self.edit(track, |last| Some(last.filter(|last| last.end > end).cloned().unwrap_or_else(new)));
-    }
-
-    pub fn unbook(&mut self, reservation: &Reservation) {
-        self.edit(track_of(reservation), |last| last.filter(|last| last.reservation.id != reservation.id).cloned());
-    }
-
-    fn edit(&mut self, track: Track, update: impl Fn(Option<&Last>) -> Option<Last>) {
-        self.0.edit([track], |last, track| last.track.cmp(track), |last, _| update(last));
-    }
-
-    /// The lowest track that is free from `start` on, which may be one past the lane's last.
-    fn first_free(&self, start: Time) -> Track {
-        let mut busy = 0;
-        self.0.walk(Direction::Forward, |visit| {
-            let (ends, otherwise) = match visit {
-                Visit::Subtree(ends) => (ends.clone(), Step::Into),
-                Visit::Item(last) => (last.summary(), Step::Stop(())),
-            };
-            if ends.soonest <= start || ends.last_track.index() >= busy + ends.tracks {
-                return otherwise;
-            }
-            busy += ends.tracks;
-            Step::Over
-        });
-        Track::new(busy)
-    }
-
-    fn last_to_end(&self) -> Option<&Last> {
-        let latest = self.0.summary()?.latest;
-        self.0.walk(Direction::Forward, |visit| match visit {
-            Visit::Subtree(ends) if ends.latest == latest => Step::Into,
-            Visit::Item(last) if last.end == latest => Step::Stop(last),
-            _ => Step::Over,
-        })
-    }
 }

@@ -6,20 +6,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::seating::Reseating;
-use super::{slot_on, track_of};
+use super::slot_on;
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::{Interval, Span, Time};
+use crate::ledger::lane::geometry::track_of;
 use crate::ledger::schedule::Schedule;
-use crate::model::{Slot, Track, Units};
-use crate::solve::plan::{Move, Room};
+use crate::model::{Slot, Track};
+use crate::solve::room::{Move, Room};
 
 const TRACKS_READ_PER_STEP: usize = 4;
-
-/// The least distance between two starts. On one unit, that is the whole duration.
-pub fn length(duration: Span, capacity: Units) -> Span {
-    let parts = (capacity.level() + 1) / 2;
-    Span((duration.0 + parts - 1) / parts)
-}
 
 /// Puts the new task and each that moves on the lowest free track. The others keep theirs.
 pub fn assign_tracks(

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::seats::{Range, Seat, Seats};
 use crate::base::time::Time;
+use crate::ledger::lane::seats::{Range, Seat, Seats};
 
 pub struct Seating {
     seats: Seats,

@@ -1,34 +1,25 @@
 //! Fits the most important work into resources that cannot take it all.
 //!
-//! [`Plan::run`] places tasks greedily by a contention [`Metric`], repairs that by TaskSwap, and then searches. One
-//! schedule beats another if it places more tasks of the highest priority at which they differ.
-//!
-//! Two of its methods also serve a single new task, and load only the resources and tasks that they reach:
-//! - [`make_room`] runs TaskSwap for it. It never moves a fixed or frozen reservation or a task on a lane.
-//! - [`least_contended`] finds its least contended free slot.
+//! [`Plan::run`] sketches a whole schedule, places the tasks afresh by a contention [`Metric`], improves that by
+//! TaskSwap, and then searches. One schedule beats another if it places more tasks of the highest priority at which
+//! they differ.
 
-mod board;
-mod forecast;
 mod intake;
 mod phases;
-mod placement;
 mod planner;
-mod potential;
 mod proof;
+mod report;
 mod search;
-mod single;
-mod task_swap;
+mod sketch;
 #[cfg(test)]
 mod tests;
+mod transfer;
 
 use std::sync::Arc;
 
-pub use board::Move;
-pub use forecast::{Forecast, Metric};
 pub use intake::{Rejected, predict};
-pub use potential::Potential;
-pub use single::{Room, least_contended, make_room};
 
+use super::{Metric, Move};
 use crate::base::budget::Budget;
 use crate::base::time::Time;
 use crate::ledger::Events;
@@ -63,7 +54,9 @@ pub enum Effort {
 pub struct Limits<'a> {
     /// Checking the tasks. If this ends, the plan fails.
     pub check: Budget<'a>,
-    /// Placing them. If this ends, the best schedule so far stands.
+    /// Getting a first whole schedule. If this ends, the tasks that it has not reached are left out.
+    pub sketch: Budget<'a>,
+    /// Bettering that. If this ends, the best schedule so far stands.
     pub improve: Budget<'a>,
     /// Tidying that schedule, and saying why tasks are left out.
     pub explain: Budget<'a>,
@@ -91,10 +84,23 @@ pub struct Outcome {
     pub moves: Vec<Move>,
     /// No schedule leaves out fewer tasks.
     pub lower_bound: usize,
+    pub stop_reason: StopReason,
+}
+
+/// Why a plan stopped improving its schedule.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StopReason {
+    /// It is proven that no schedule is better.
+    Optimal,
+    /// The last phase that was asked for ended.
+    Effort,
+    TimeLimit,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Unassigned {
     pub id: ReservationId,
     pub refusal: Refusal,
+    /// Time ran out before it was tried.
+    pub not_reached: bool,
 }

@@ -1,25 +1,18 @@
 //! One plan, from its tasks to its outcome.
 
-use std::sync::Arc;
-
-use super::board::{Board, Freedom, Job, JobId};
-use super::forecast::range_count;
-use super::intake::{self, Entry, Rejected, Remembering};
+use super::intake::{self, Rejected};
+use super::phases::{self, Attempts};
 use super::proof::Prover;
-use super::search::Search;
-use super::{Effort, Host, Limits, Outcome, Plan, Unassigned, phases};
-use crate::base::budget::{Budget, Exhausted};
-use crate::ledger::{Event, Events, View};
-use crate::model::Reservation;
-use crate::model::fingerprint::Fingerprint;
-use crate::model::refusal::Refusal;
-use crate::query::slots;
+use super::search::LocalSearch;
+use super::{Effort, Host, Limits, Outcome, Plan, StopReason, report, sketch, transfer};
+use crate::base::budget::Budget;
+use crate::ledger::View;
+use crate::problem::{Freedom, Objective, Problem, Score};
+use crate::solve::working::{Metric, WorkingSchedule};
 
-/// Where one of the plan's tasks is to be found once the board is final.
-enum Fate {
-    Job(JobId, Fingerprint),
-    Living(Arc<Reservation>),
-}
+/// With more pairs of a candidate and a window than this, predicting contention takes long. That is not worth it once
+/// every task has a place.
+const MANY_RANGES: usize = 200_000;
 
 impl Plan {
     /// Plans on a snapshot. `earlier` is the outcome on an older snapshot, of which it keeps as much as still holds.
@@ -30,118 +23,86 @@ impl Plan {
         mut limits: Limits<'_>,
         host: &dyn Host,
     ) -> Result<Outcome, Rejected> {
-        let view = Remembering::new(view);
-        let entries = intake::entries(&view, &self.tasks, &mut limits.check)?;
-        let freedom = Freedom { move_existing: self.move_existing, frozen_before: self.frozen_before };
-        let mut board = Board::new(&view, self.metric, freedom);
-        let fates = self.set_up(&mut board, entries, limits.improve);
-        let report = |board: &Board<'_>| host.progress(left_out(board));
+        let problem =
+            Problem::new(view, Freedom { move_existing: self.move_existing, frozen_before: self.frozen_before });
+        let mut working = WorkingSchedule::new(&problem, view);
+        let entries = intake::take_in(&mut working, &self.tasks, &mut limits.check)?;
+        let objective = Objective::new(working.tasks().iter().map(|own| own.task.priority));
+        let mut attempts = Attempts::new(&working);
         if let Some(earlier) = earlier {
-            phases::carry_over(&mut board, earlier, limits.check);
+            transfer::carry_over(&mut working, earlier, limits.check);
         }
-        phases::greedy(&mut board, limits.improve);
-        report(&board);
+        let mut is_cut_short = !self.place_greedily(&mut working, &mut attempts, &objective, limits, host);
         if self.effort >= Effort::Swap {
-            phases::swap(&mut board, limits.improve);
-            report(&board);
+            is_cut_short |= !phases::swap(&mut working, &mut attempts, limits.improve).is_complete;
+            host.progress(score(&working, &objective).left_out());
         }
-        board.drop_forecast();
+        working.drop_metric();
 
-        let is_short = left_out(&board) > 0;
-        let knows_all = !self.move_existing || (is_short && phases::gather_movable(&mut board, limits.improve).is_ok());
-        let bare = board.bare();
+        let is_short = score(&working, &objective).left_out() > 0;
+        let knows_all = !self.move_existing || (is_short && phases::adopt_neighbours(&mut working, limits.improve));
+        let bare = working.bare();
         let mut prover = Prover::new(knows_all.then_some(&bare));
         let lowest = self.tasks.iter().map(|task| task.priority).min().unwrap_or(0);
-        let lower_bound = if is_short { prover.bound(board.jobs(), lowest, limits.improve) } else { 0 };
+        let lower_bound = if is_short { prover.bound(working.tasks(), lowest, limits.improve) } else { 0 };
         if self.effort == Effort::Search && is_short {
-            let bound = &mut |priority| prover.bound(board.jobs(), priority, limits.improve);
-            let search = Search { seed: self.seed, max_iterations: self.max_iterations, bound, host };
-            if let Some(target) = search.improve(&bare, board.jobs(), limits.improve) {
-                phases::adopt(&mut board, &target);
+            let bound = &mut |priority| prover.bound(working.tasks(), priority, limits.improve);
+            let search = LocalSearch { seed: self.seed, max_iterations: self.max_iterations, bound, host };
+            if let Some(target) = search.improve(&bare, working.tasks(), &objective, limits.improve) {
+                transfer::arrange(&mut working, &target);
             }
+            is_cut_short |= limits.improve.is_stopped();
         }
-        // Each of these may make room for the other.
-        while self.effort >= Effort::Swap
-            && phases::greedy(&mut board, limits.explain) + phases::send_back(&mut board, limits.explain) > 0
-        {}
-        Ok(self.outcome(&board, &fates, &prover, lower_bound, limits.explain))
-    }
-
-    fn set_up(&self, board: &mut Board<'_>, entries: Vec<Entry>, mut budget: Budget<'_>) -> Vec<Fate> {
-        let fates = self.tasks.iter().zip(entries).map(|(task, entry)| match entry {
-            Entry::Living(reservation) => Fate::Living(reservation),
-            Entry::New(mut terms, fingerprint) => {
-                if let Some(time) = self.frozen_before {
-                    terms.freeze_before(time);
-                }
-                if budget.spend(range_count(&terms) as u64).is_err() {
-                    board.drop_forecast();
-                }
-                Fate::Job(board.add(task.clone(), terms), fingerprint)
-            }
-        });
-        fates.collect()
-    }
-
-    fn outcome(
-        &self,
-        board: &Board<'_>,
-        fates: &[Fate],
-        prover: &Prover<'_>,
-        lower_bound: usize,
-        budget: Budget<'_>,
-    ) -> Outcome {
-        let moves = board.moves();
-        let mut events: Events = moves.iter().map(|step| step.event()).collect();
-        let (mut placed, mut left_out) = (Vec::new(), Vec::new());
-        for fate in fates {
-            match fate {
-                Fate::Living(reservation) => {
-                    let moved = board.find(&reservation.id).map(|job| &board.jobs()[job]).filter(|job| job.has_moved());
-                    let seat = moved.and_then(|job| job.seat.as_ref());
-                    placed.push(seat.map_or(reservation.clone(), |seat| Arc::new(reservation.moved_to(seat.slot()))));
-                }
-                Fate::Job(id, fingerprint) => match &board.jobs()[*id] {
-                    Job { task, seat: Some(seat), .. } => {
-                        let reservation = Arc::new(Reservation::of_task(task.clone(), seat.slot(), *fingerprint));
-                        events.push(Event::Booked(reservation.clone()));
-                        placed.push(reservation);
-                    }
-                    _ => left_out.push(*id),
-                },
-            }
+        if self.effort >= Effort::Swap {
+            phases::tidy(&mut working, &mut attempts, limits.explain);
         }
-        let unassigned = explain(board, &left_out, prover, left_out.len() == lower_bound, budget);
-        Outcome { events, placed, unassigned, moves, lower_bound }
-    }
-}
 
-fn left_out(board: &Board<'_>) -> usize {
-    board.jobs().iter().filter(|job| job.seat.is_none()).count()
-}
-
-/// Says what is in the way of each job, and then proves what it can. Those that the budget does not reach say nothing.
-/// If no schedule can place more, then no rearrangement can help any of them.
-fn explain(
-    board: &Board<'_>,
-    jobs: &[JobId],
-    prover: &Prover<'_>,
-    is_most: bool,
-    mut budget: Budget<'_>,
-) -> Vec<Unassigned> {
-    let describe = |job: &JobId| {
-        let job = &board.jobs()[*job];
-        let refusal = match budget.spend(64) {
-            Ok(()) => slots::explain(board.view(), &job.terms),
-            Err(_) => Refusal { truncated: true, ..Refusal::default() },
+        let score = score(&working, &objective);
+        let stop_reason = match prover.is_best(working.tasks(), &objective, &score, limits.explain) {
+            true => StopReason::Optimal,
+            false if is_cut_short => StopReason::TimeLimit,
+            false => StopReason::Effort,
         };
-        Unassigned { id: job.task.id.clone(), refusal: Refusal { proven: is_most, ..refusal } }
-    };
-    let mut unassigned: Vec<_> = jobs.iter().map(describe).collect();
-    for (job, Unassigned { refusal, .. }) in jobs.iter().zip(&mut unassigned) {
-        if budget.spend(64).and_then(|()| prover.prove(board, *job, refusal, budget)) == Err(Exhausted::Stopped) {
-            break;
-        }
+        let findings = report::Findings { prover: &prover, attempts: &attempts, lower_bound, stop_reason };
+        Ok(report::outcome(&working, &entries, findings, limits.explain))
     }
-    unassigned
+
+    /// Gets a whole schedule cheaply, and then places the tasks afresh by the metric. If time runs out on that, the
+    /// better of the two stands. Says whether it had the time that it needed.
+    fn place_greedily(
+        &self,
+        working: &mut WorkingSchedule<'_>,
+        attempts: &mut Attempts,
+        objective: &Objective,
+        limits: Limits<'_>,
+        host: &dyn Host,
+    ) -> bool {
+        let mut sketched = working.clone();
+        let mut sketch_attempts = attempts.clone();
+        let is_sketched = sketch::place_all(&mut sketched, &mut sketch_attempts, limits.sketch).is_complete;
+        let sketch_score = score(&sketched, objective);
+        host.progress(sketch_score.left_out());
+
+        let terms = || working.tasks().iter().map(|task| &*task.terms);
+        let is_sketch_enough = match self.metric {
+            Metric::Earliest => terms().all(sketch::is_earliest),
+            _ => sketch_score.left_out() == 0 && terms().map(|own| own.range_count()).sum::<usize>() > MANY_RANGES,
+        };
+        let is_refined = !is_sketch_enough && self.place_by_metric(working, attempts, limits.improve);
+        if !is_refined && sketch_score <= score(working, objective) {
+            *working = sketched;
+            *attempts = sketch_attempts;
+        }
+        is_refined || (is_sketch_enough && is_sketched)
+    }
+
+    fn place_by_metric(&self, working: &mut WorkingSchedule<'_>, attempts: &mut Attempts, budget: Budget<'_>) -> bool {
+        working.use_metric(self.metric, &mut { budget }).is_ok()
+            && phases::greedy(working, attempts, budget).is_complete
+    }
+}
+
+fn score(working: &WorkingSchedule<'_>, objective: &Objective) -> Score {
+    let left_out = working.tasks().iter().filter(|own| own.placed.is_none());
+    objective.score(left_out.map(|own| objective.rank(own.task.priority)))
 }

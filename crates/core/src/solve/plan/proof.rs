@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::board::{Board, Job, JobId};
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::Direction;
 use crate::bound::overload::Workload;
 use crate::ledger::{Draft, View};
 use crate::model::refusal::Refusal;
+use crate::problem::{Objective, Score};
 use crate::query::slots;
+use crate::solve::working::{TaskIndex, WorkingSchedule, WorkingTask};
 
 /// What a bound may cost: this much, and some more for each task.
 const STEPS_PER_BOUND: u64 = 200_000;
@@ -32,13 +33,13 @@ impl<'a> Prover<'a> {
     }
 
     /// How many new tasks of at least this priority every schedule leaves out.
-    pub fn bound(&mut self, jobs: &[Job], priority: i32, budget: Budget<'_>) -> usize {
+    pub fn bound(&mut self, tasks: &[WorkingTask], priority: i32, budget: Budget<'_>) -> usize {
         if let Some(bare) = self.bare
             && !self.bounds.contains_key(&priority)
             && self.bounds.len() < MAX_BOUNDS
         {
-            let counted = jobs.iter().filter(|job| job.home.is_some() || job.task.priority >= priority);
-            let steps = STEPS_PER_BOUND + BOUND_STEPS_PER_TASK * jobs.len() as u64;
+            let counted = tasks.iter().filter(|own| own.home.is_some() || own.task.priority >= priority);
+            let steps = STEPS_PER_BOUND + BOUND_STEPS_PER_TASK * tasks.len() as u64;
             let workload = workload(bare, counted, &mut { budget });
             let bound = workload.map_or(0, |workload| workload.fewest_left_out(&mut budget.at_most(steps)));
             self.bounds.insert(priority, bound);
@@ -46,29 +47,37 @@ impl<'a> Prover<'a> {
         self.bounds.range(priority..).map(|(_, bound)| *bound).max().unwrap_or(0)
     }
 
-    /// Looks for a proof that the job cannot join those that are placed.
+    /// Whether no schedule beats one with this score: at each priority where it leaves a task out, it meets the bound.
+    pub fn is_best(&mut self, tasks: &[WorkingTask], objective: &Objective, score: &Score, budget: Budget<'_>) -> bool {
+        let mut short = objective.ranks().filter(|(rank, _)| score.left_out_at(*rank) > 0);
+        // The bound on them all is known already. If that is missed, no other needs working out.
+        let overall = self.bounds.values().copied().max().unwrap_or(0);
+        score.left_out() <= overall
+            && short.all(|(rank, priority)| score.left_out_up_to(rank) <= self.bound(tasks, priority, budget))
+    }
+
+    /// Looks for a proof that the task cannot join those that are placed.
     pub fn prove(
         &self,
-        board: &Board<'_>,
-        job: JobId,
+        working: &WorkingSchedule<'_>,
+        task: TaskIndex,
         refusal: &mut Refusal,
         budget: Budget<'_>,
     ) -> Result<(), Exhausted> {
         let Some(bare) = self.bare else { return Ok(()) };
-        let (Job { task, terms, .. }, budget) = (&board.jobs()[job], &mut budget.at_most(STEPS_PER_PROOF));
+        let WorkingTask { task: asked, terms, .. } = &working.tasks()[task];
+        let budget = &mut budget.at_most(STEPS_PER_PROOF);
         if slots::first(bare, terms, Direction::Forward, budget)?.is_none() {
             refusal.proven = true;
             return Ok(());
         }
-        let choices = terms.needs.iter().flat_map(|need| &need.choices);
-        let schedules = choices.filter_map(|choice| Some((choice, board.view().schedule(&choice.resource)?)));
-        let holders = schedules.flat_map(|(choice, schedule)| {
-            choice.reaches(terms.duration).flat_map(|reach| schedule.holders().overlapping(reach))
-        });
-        let neighbours = holders.take(NEIGHBOURS_PER_PROOF).filter_map(|holder| board.find(&holder.reservation.id));
-        let involved: BTreeSet<_> = neighbours.chain([job]).collect();
-        let workload = workload(bare, involved.iter().map(|job| &board.jobs()[*job]), budget)?;
-        refusal.overload = workload.overload(Some(&task.id), budget)?;
+        let schedules = terms.candidates().filter_map(|own| Some((own.mode, working.view().schedule(own.resource)?)));
+        let holders = schedules
+            .flat_map(|(mode, schedule)| mode.reaches().flat_map(|reach| schedule.holders().overlapping(reach)));
+        let neighbours = holders.take(NEIGHBOURS_PER_PROOF).filter_map(|holder| working.find(&holder.reservation.id));
+        let involved: BTreeSet<_> = neighbours.chain([task]).collect();
+        let workload = workload(bare, involved.iter().map(|task| &working.tasks()[*task]), budget)?;
+        refusal.overload = workload.overload(Some(&asked.id), budget)?;
         refusal.proven |= refusal.overload.is_some();
         Ok(())
     }
@@ -77,10 +86,10 @@ impl<'a> Prover<'a> {
 /// An existing task may stay where its terms would no longer put it, so they say nothing of what it must take.
 fn workload<'a>(
     bare: &'a Draft<'_>,
-    jobs: impl Iterator<Item = &'a Job>,
+    tasks: impl Iterator<Item = &'a WorkingTask>,
     budget: &mut Budget<'_>,
 ) -> Result<Workload<'a>, Exhausted> {
-    let bound_by_terms = jobs.filter(|job| job.home.as_ref().is_none_or(|home| job.picks(&home.slot()).is_some()));
+    let bound_by_terms = tasks.filter(|own| own.home.as_ref().is_none_or(|home| own.terms.allow(&home.slot())));
     let free = |name: &_| bare.schedule(name).map(|schedule| schedule.free());
-    Workload::new(free, bound_by_terms.map(|job| (&job.task.id, &job.terms)), budget)
+    Workload::new(free, bound_by_terms.map(|own| (&own.task.id, &*own.terms)), budget)
 }

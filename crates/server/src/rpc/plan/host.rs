@@ -8,6 +8,8 @@ use parking_lot::Mutex;
 use slotwise_core::solve::plan::Host;
 use tokio::sync::watch;
 
+use crate::bugs;
+
 /// More walkers than this gain little, and each has its own copy of the schedule.
 const MAX_THREADS: usize = 16;
 
@@ -42,12 +44,22 @@ impl Host for Threads<'_> {
     }
 
     fn run_all(&self, work: Vec<Box<dyn FnOnce() + Send + '_>>) {
-        let (threads, queue) = (self.cores().min(work.len()), Mutex::new(work));
-        let drain = || std::iter::from_fn(|| queue.lock().pop()).for_each(|piece| piece());
+        let threads = self.cores().min(work.len());
+        let queue = Mutex::new(work);
+        let drain = || {
+            let next = || queue.lock().pop();
+            while let Some(piece) = next() {
+                piece();
+            }
+        };
         thread::scope(|scope| {
             for _ in 1..threads {
+                let help = || {
+                    bugs::share_containment();
+                    drain();
+                };
                 // If a thread cannot start, the others do its work.
-                thread::Builder::new().name("plan".into()).spawn_scoped(scope, drain).ok();
+                thread::Builder::new().name("plan".into()).spawn_scoped(scope, help).ok();
             }
             drain();
         });

@@ -4,7 +4,7 @@ use std::iter::Peekable;
 
 use prost::Message;
 use slotwise_core::model::Revision;
-use slotwise_core::solve::plan::{Outcome, Unassigned};
+use slotwise_core::solve::plan::{Outcome, StopReason, Unassigned};
 use slotwise_proto::v1 as pb;
 
 use crate::wire::page::Room;
@@ -17,24 +17,40 @@ pub fn split(outcome: Outcome, revision: Revision) -> impl Iterator<Item = pb::P
     let mut placed = outcome.placed.into_iter().map(|record| render::reservation(&record)).peekable();
     let mut unassigned = outcome.unassigned.into_iter().map(unassigned).peekable();
     let mut moves = outcome.moves.into_iter().filter_map(|step| render::moved(&step.event())).peekable();
-    let (unassigned_lower_bound, mut more) = (outcome.lower_bound as u32, true);
+    let summary = pb::PlanResult {
+        unassigned_lower_bound: outcome.lower_bound as u32,
+        revision: revision.0,
+        stop_reason: stop_reason(outcome.stop_reason).into(),
+        ..Default::default()
+    };
+    let mut more = true;
     std::iter::from_fn(move || {
         more.then(|| {
             let room = &mut Room::default();
-            let lists = (take(&mut placed, room), take(&mut unassigned, room), take(&mut moves, room));
+            let mut part = summary.clone();
+            part.placed = take(&mut placed, room);
+            part.unassigned = take(&mut unassigned, room);
+            part.moves = take(&mut moves, room);
             more = placed.peek().is_some() || unassigned.peek().is_some() || moves.peek().is_some();
-            let (placed, unassigned, moves) = lists;
-            pb::PlanResult { placed, unassigned, moves, unassigned_lower_bound, revision: revision.0, more }
+            pb::PlanResult { more, ..part }
         })
     })
+}
+
+fn stop_reason(reason: StopReason) -> pb::StopReason {
+    match reason {
+        StopReason::Optimal => pb::StopReason::Optimal,
+        StopReason::Effort => pb::StopReason::Effort,
+        StopReason::TimeLimit => pb::StopReason::TimeLimit,
+    }
 }
 
 fn take<M: Message>(entries: &mut Peekable<impl Iterator<Item = M>>, room: &mut Room) -> Vec<M> {
     std::iter::from_fn(|| entries.next_if(|entry| room.takes(entry))).collect()
 }
 
-fn unassigned(Unassigned { id, refusal }: Unassigned) -> pb::Unassigned {
+fn unassigned(Unassigned { id, refusal, not_reached }: Unassigned) -> pb::Unassigned {
     let mut refusal = render::refusal(&refusal);
     render::trim_refusal(&mut refusal, MAX_REFUSAL_BYTES);
-    pb::Unassigned { id: id.as_str().into(), refusal: Some(refusal) }
+    pb::Unassigned { id: id.as_str().into(), refusal: Some(refusal), not_reached }
 }

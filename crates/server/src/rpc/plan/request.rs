@@ -1,11 +1,12 @@
 //! Parses lists of tasks, and names the one at fault by its id as well as its index.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use slotwise_core::model::error::Error;
 use slotwise_core::model::{Task, validate};
-use slotwise_core::solve::plan::{Effort, Metric, Plan, Rejected};
+use slotwise_core::solve::Metric;
+use slotwise_core::solve::plan::{Effort, Plan, Rejected};
 use slotwise_proto::v1::{self as pb, ErrorReason};
 
 use crate::Quoted;
@@ -14,16 +15,19 @@ use crate::fault::{Fault, Result};
 use crate::wire::parse;
 
 const DEFAULT_TIME_LIMIT: Duration = Duration::from_secs(1);
+/// A caller who names no limit would rather wait a little than get half a schedule.
+const DEFAULT_TIME_FOR_FIRST_SCHEDULE: Duration = Duration::from_secs(4);
 
-/// The plan and its time limit.
-pub(super) fn plan(request: pb::PlanRequest, limits: &Limits) -> Result<(Plan, Duration)> {
-    let time_limit = match parse::optional_span("time_limit", request.time_limit)? {
-        Some(given) => validate::positive_span("time_limit", given).map(|()| Duration::from_micros(given.0 as u64))?,
-        None if request.max_iterations.is_some() => limits.search_time,
-        None => DEFAULT_TIME_LIMIT.min(limits.search_time),
-    };
-    let problem = format_args!("is longer than the limit of {:?} (--max-search-time)", limits.search_time);
-    validate::require(time_limit <= limits.search_time, "time_limit", problem)?;
+/// Both count from the start of the call.
+#[derive(Clone, Copy)]
+pub struct TimeLimit {
+    pub whole: Duration,
+    /// For trying every task once. It is never the shorter.
+    pub first_schedule: Duration,
+}
+
+pub(super) fn plan(request: pb::PlanRequest, limits: &Limits, deadline: Option<Instant>) -> Result<(Plan, TimeLimit)> {
+    let time_limit = time_limit(&request, limits, deadline)?;
     // With ids made here, sending the plan again would book it twice.
     validate::each("tasks", &request.tasks, |task| validate::require(!task.id.is_empty(), "id", "is required"))?;
     let plan = Plan {
@@ -40,6 +44,23 @@ pub(super) fn plan(request: pb::PlanRequest, limits: &Limits) -> Result<(Plan, D
         tasks: tasks("tasks", request.tasks, limits)?,
     };
     Ok((plan, time_limit))
+}
+
+fn time_limit(request: &pb::PlanRequest, limits: &Limits, deadline: Option<Instant>) -> Result<TimeLimit> {
+    let whole = match parse::optional_span("time_limit", request.time_limit)? {
+        Some(given) => validate::positive_span("time_limit", given).map(|()| Duration::from_micros(given.0 as u64))?,
+        None if request.max_iterations.is_some() => limits.search_time,
+        None => {
+            let whole = DEFAULT_TIME_LIMIT.min(limits.search_time);
+            // Half of what the caller allows is kept for the commit and the answer.
+            let spare =
+                deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()) / 2);
+            return Ok(TimeLimit { whole, first_schedule: DEFAULT_TIME_FOR_FIRST_SCHEDULE.min(spare).max(whole) });
+        }
+    };
+    let problem = format_args!("is longer than the limit of {:?} (--max-search-time)", limits.search_time);
+    validate::require(whole <= limits.search_time, "time_limit", problem)?;
+    Ok(TimeLimit { whole, first_schedule: whole })
 }
 
 pub fn metric(number: i32) -> Result<Metric> {

@@ -8,7 +8,7 @@ use crate::base::time::Time;
 use crate::ledger::Ledger;
 use crate::model::refusal::Overload;
 use crate::model::{Reservation, ResourceName, Slot, Task};
-use crate::solve::insert::Insert;
+use crate::solve::Insert;
 use crate::testing::{brute, span};
 
 /// Every claim of these tests lies in this range of ticks.

@@ -10,7 +10,7 @@ use super::*;
 use crate::base::budget::Exhausted;
 use crate::model::refusal::Doubt;
 use crate::model::{Grid, Labels, Need, Outage, ReservationId, ResourceName};
-use crate::solve::insert::Placement;
+use crate::solve::Placement;
 use crate::testing::{book, for_seeds, random, random_span};
 
 /// What a run of inserts came to.
@@ -139,7 +139,7 @@ fn whatever_the_tasks_its_claims_are_true_and_one_move_is_found() {
         let mut ledger = random::ledger(rng, 3, 2, 12);
         for id in 0..7 {
             let task = random::task(rng, &id.to_string(), 3, 12);
-            if crate::query::slots::Terms::of_new(&ledger, &task).is_ok() {
+            if crate::problem::Terms::of_new(&ledger, &task).is_ok() {
                 let placement = if rng.bool() { Placement::LeastContended } else { Placement::Earliest };
                 tally.insert(&mut ledger, &Insert { placement, ..request(rng, task, 1) });
             }

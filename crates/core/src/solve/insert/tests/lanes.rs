@@ -6,7 +6,7 @@ use super::exhaustive::{check_overload, fewest_moves};
 use super::*;
 use crate::model::refusal::Doubt;
 use crate::model::{Grid, Need, Outage};
-use crate::solve::insert::Placement;
+use crate::solve::Placement;
 use crate::testing::for_seeds;
 
 /// The same tasks on an ordinary resource, where the exhaustive search can move them.

@@ -6,6 +6,8 @@ mod general;
 mod lanes;
 mod online;
 mod preemption;
+mod swap;
+mod wide_pools;
 
 use std::sync::Arc;
 

@@ -64,7 +64,7 @@ fn whatever_the_tasks_it_seldom_evicts_more_than_it_must() {
         let mut ledger = random::ledger(rng, 2, 0, 9);
         for id in 0..8 {
             let task = Task { priority: id / 2, ..random::task(rng, &id.to_string(), 2, 9) };
-            if crate::query::slots::Terms::of_new(&ledger, &task).is_ok() {
+            if crate::problem::Terms::of_new(&ledger, &task).is_ok() {
                 let (evicted, is_best) = preempt(&mut ledger, task);
                 evicting += usize::from(evicted > 0);
                 several += usize::from(evicted > 1);

@@ -1,76 +1,77 @@
 //! A random walk among schedules that never gets worse.
 //!
-//! Each step forces a left-out item in, and lets a short chain of those that it pushes out do the same. The chain is
-//! kept if what remains outside is no more important than the item was. Then one placed item moves at random, which
+//! Each step forces a left-out task in, and lets a short chain of those that it pushes out do the same. The chain is
+//! kept if what remains outside is no more important than the task was. Then one placed task moves at random, which
 //! shifts the gaps about.
 
 use std::cmp::Reverse;
 
 use fastrand::Rng;
 
-use super::model::{ItemId, Model, Rank, Seating};
+use super::flat::{Assignments, FlatProblem, FlatTaskId};
 use crate::base::budget::Budget;
+use crate::problem::Rank;
 
-/// How many items one step may insert before it is undone.
+/// How many tasks one step may insert before it is undone.
 const MAX_CHAIN: usize = 6;
 
-/// How an item may push others out.
+/// How a task may push others out.
 #[derive(Clone, Copy)]
 pub struct Push<'a> {
-    /// It would rather push out items of this rank or a less important one, if there is a choice.
+    /// It would rather push out tasks of this rank or a less important one, if there is a choice.
     pub prefer_from: Rank,
-    /// The item that has just pushed it out.
-    pub spare: ItemId,
+    /// The task that has just pushed it out.
+    pub spare: FlatTaskId,
     /// Of the rest it pushes one that has pushed the least, which is likely to find a place most easily.
     pub pushes: &'a [u32],
 }
 
-/// A schedule in a form that suits some of the items.
+/// A schedule in a form that suits some of the tasks.
 pub trait Layout<'a> {
-    fn new(model: &'a Model, seating: &Seating, rng: &mut Rng) -> Self;
+    fn new(flat: &'a FlatProblem, assignments: &Assignments, rng: &mut Rng) -> Self;
 
-    /// Whether it can place and lift the item.
-    fn handles(&self, item: ItemId) -> bool;
+    /// Whether it can place and lift the task.
+    fn handles(&self, task: FlatTaskId) -> bool;
 
-    fn is_placed(&self, item: ItemId) -> bool;
+    fn is_placed(&self, task: FlatTaskId) -> bool;
 
-    /// Puts an item in a random free place. Failing that, if it may `push`, it lifts others and adds them to `out`.
-    fn insert(&mut self, item: ItemId, push: Option<Push<'_>>, out: &mut Vec<ItemId>, rng: &mut Rng) -> bool;
+    /// Puts a task in a random free place. Failing that, if it may `push`, it lifts others and adds them to `out`.
+    fn insert(&mut self, task: FlatTaskId, push: Option<Push<'_>>, out: &mut Vec<FlatTaskId>, rng: &mut Rng) -> bool;
 
-    fn lift(&mut self, item: ItemId);
+    fn lift(&mut self, task: FlatTaskId);
 
     /// Keeps or undoes all changes since the last call.
     fn finish_step(&mut self, keep: bool);
 
-    /// Writes down where the items that it handles are.
-    fn save(&self, seating: &mut Seating, rng: &mut Rng);
+    /// Writes down where the tasks that it handles are.
+    fn save(&self, assignments: &mut Assignments, rng: &mut Rng);
 }
 
-/// A walk among the first items, which goes on from one layout to the next.
+/// A walk among the first tasks, which goes on from one layout to the next.
 pub struct Walk<'a> {
-    model: &'a Model,
+    flat: &'a FlatProblem,
     rng: &'a mut Rng,
     budget: Budget<'a>,
-    /// How often each of its items has had to push its way in.
+    /// How often each of its tasks has had to push its way in.
     pushes: Vec<u32>,
 }
 
 impl<'a> Walk<'a> {
-    pub fn new(model: &'a Model, items: usize, rng: &'a mut Rng, budget: Budget<'a>) -> Walk<'a> {
-        Walk { model, rng, budget, pushes: vec![0; items] }
+    pub fn new(flat: &'a FlatProblem, tasks: usize, rng: &'a mut Rng, budget: Budget<'a>) -> Walk<'a> {
+        Walk { flat, rng, budget, pushes: vec![0; tasks] }
     }
 
     /// Takes up to `steps` steps.
-    pub fn advance<L: Layout<'a>>(&mut self, seating: &mut Seating, steps: u64) {
+    pub fn advance<L: Layout<'a>>(&mut self, assignments: &mut Assignments, steps: u64) {
         if steps == 0 {
             return;
         }
-        let mut layout = L::new(self.model, seating, self.rng);
-        let items: Vec<_> = (0..self.pushes.len() as ItemId).filter(|item| layout.handles(*item)).collect();
-        let mut left_out: Vec<_> = items.iter().copied().filter(|item| !layout.is_placed(*item)).collect();
+        let mut layout = L::new(self.flat, assignments, self.rng);
+        let tasks: Vec<_> = (0..self.pushes.len() as FlatTaskId).filter(|task| layout.handles(*task)).collect();
+        let mut left_out: Vec<_> = tasks.iter().copied().filter(|task| !layout.is_placed(*task)).collect();
         let mut out = Vec::new();
         for _ in 0..steps {
-            if left_out.is_empty() || self.budget.spend(self.model.step_cost).is_err() {
+            if left_out.is_empty() || self.budget.spend(self.flat.step_cost).is_err() {
                 break;
             }
             let index = self.rng.usize(..left_out.len());
@@ -80,44 +81,44 @@ impl<'a> Walk<'a> {
                 left_out.swap_remove(index);
                 left_out.append(&mut out);
             }
-            let item = items[self.rng.usize(..items.len())];
-            if layout.is_placed(item) {
-                layout.lift(item);
-                let is_kept = layout.insert(item, None, &mut out, self.rng);
+            let task = tasks[self.rng.usize(..tasks.len())];
+            if layout.is_placed(task) {
+                layout.lift(task);
+                let is_kept = layout.insert(task, None, &mut out, self.rng);
                 layout.finish_step(is_kept);
             }
         }
-        layout.save(seating, self.rng);
+        layout.save(assignments, self.rng);
     }
 
-    /// Gives every item of the model that is left out, from the most important down, a free place if it finds one.
-    pub fn fill<L: Layout<'a>>(&mut self, seating: &mut Seating) {
-        let mut layout = L::new(self.model, seating, self.rng);
-        for item in 0..seating.len() as ItemId {
-            if layout.handles(item) && !layout.is_placed(item) && self.budget.spend(self.model.step_cost).is_ok() {
-                let is_kept = layout.insert(item, None, &mut Vec::new(), self.rng);
+    /// Gives every task of the problem that is left out, from the most important down, a free place if it finds one.
+    pub fn fill<L: Layout<'a>>(&mut self, assignments: &mut Assignments) {
+        let mut layout = L::new(self.flat, assignments, self.rng);
+        for task in 0..assignments.len() as FlatTaskId {
+            if layout.handles(task) && !layout.is_placed(task) && self.budget.spend(self.flat.step_cost).is_ok() {
+                let is_kept = layout.insert(task, None, &mut Vec::new(), self.rng);
                 layout.finish_step(is_kept);
             }
         }
-        layout.save(seating, self.rng);
+        layout.save(assignments, self.rng);
     }
 
-    /// Says whether the result, in which `out` are left out instead of `item`, is at least as good.
-    fn force_in(&mut self, layout: &mut impl Layout<'a>, item: ItemId, out: &mut Vec<ItemId>) -> bool {
-        let rank = self.model.item(item).rank;
-        let (mut next, mut spare) = (item, item);
+    /// Says whether the result, in which `out` are left out instead of `task`, is at least as good.
+    fn force_in(&mut self, layout: &mut impl Layout<'a>, task: FlatTaskId, out: &mut Vec<FlatTaskId>) -> bool {
+        let rank = self.flat.task(task).rank;
+        let (mut next, mut spare) = (task, task);
         out.clear();
         for _ in 0..MAX_CHAIN {
-            // Now and then it pushes whatever is there, or important items would hardly ever move.
+            // Now and then it pushes whatever is there, or important tasks would hardly ever move.
             let prefer_from = if self.rng.u8(..4) > 0 { rank } else { 0 };
             if !layout.insert(next, Some(Push { prefer_from, spare, pushes: &self.pushes }), out, self.rng) {
                 return false;
             }
             self.pushes[next as usize] += 1;
-            // Items are in order of rank, so this puts the most important last.
+            // Tasks are in order of rank, so this puts the most important last.
             out.sort_unstable_by(|a, b| b.cmp(a));
             let is_worse =
-                |worst: &ItemId, count: usize| (Reverse(self.model.item(*worst).rank), count) > (Reverse(rank), 1);
+                |worst: &FlatTaskId, count: usize| (Reverse(self.flat.task(*worst).rank), count) > (Reverse(rank), 1);
             let count = out.len();
             let Some(worst) = out.pop_if(|worst| is_worse(worst, count)) else { return true };
             (spare, next) = (next, worst);
