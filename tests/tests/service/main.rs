@@ -19,10 +19,10 @@ mod pipeline;
 mod prune;
 mod races;
 mod running;
+mod searches;
 mod sockets;
 mod stalls;
 mod two_nodes;
-mod searches;
 mod watch;
 
 /// What every test here uses.

@@ -147,8 +147,9 @@ impl Peer {
         if causes.any(|cause| cause.is::<tonic::ConnectError>()) {
             return self.lost().untouched();
         }
-        let is_transport = status.source().is_some() || matches!(status.code(), Code::Internal | Code::Unknown);
-        if is_transport {
+        // The owner's own INTERNAL comes with details, and a broken stream's does not.
+        let is_broken = status.details().is_empty() && matches!(status.code(), Code::Internal | Code::Unknown);
+        if status.source().is_some() || is_broken {
             return self.lost();
         }
         let untouched = status.metadata_mut().remove(UNTOUCHED_HEADER);

@@ -10,6 +10,7 @@ mod cursor;
 mod monge;
 mod ramps;
 mod slack;
+mod sweep;
 #[cfg(test)]
 mod tests;
 
