@@ -1,8 +1,8 @@
 //! A session's process in the database, which PostgreSQL calls its backend.
 //!
 //! A backend that waits for a lock or for a synchronous standby does not notice that its socket has closed. Each one
-//! therefore holds its session's advisory lock, and a new one ends the holder before it does anything else. So a session
-//! has at most one backend that can get stuck, and no statement of an old connection lands after one of a new.
+//! therefore holds its session's advisory lock, and a new one ends the holder before it does anything else. So a
+//! session has at most one backend that can get stuck, and no statement of an old connection lands after one of a new.
 
 use std::collections::HashMap;
 use std::future::poll_fn;
@@ -89,7 +89,8 @@ async fn end_predecessor(client: &Client, lock: i64) -> Result<()> {
 }
 
 /// Makes a script that ends the stuck backends of nodes that have exited, which no session will replace. A node that is
-/// restarted again and again would otherwise leave one each time. A live node has given up on a statement of this `age`.
+/// restarted again and again would otherwise leave one each time. A live node has given up on a statement of this
+/// `age`.
 pub fn end_orphans(age: Duration) -> String {
     format!(
         "SET LOCAL ROLE NONE;

@@ -68,8 +68,9 @@ impl PostgresStore {
         self.log.upload(bytes.iter().map(|record| record.len()).sum(), sql, &[&names, &epochs, &firsts, &lasts, &bytes])
     }
 
-    /// Finds out what became of an insert whose answer was lost. Sending it again leaves the first no way to land later.
-    /// After that the log has the truth. Locking the rows makes their reading a write, which waits for the standby.
+    /// Finds out what became of an insert whose answer was lost. Sending it again leaves the first no way to land
+    /// later. After that the log has the truth. Locking the rows makes their reading a write, which waits for the
+    /// standby.
     fn settle(&self, records: &[(Lease, Record)]) -> Result<Vec<Row>> {
         self.insert(records)?;
         let sql = "SELECT namespace FROM slotwise.log
