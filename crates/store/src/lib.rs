@@ -57,7 +57,8 @@ pub enum Piece {
 
 /// Keeps opaque bytes durably. Every method blocks, and a write is atomic and synced when it returns.
 ///
-/// A namespace's `stage`, `checkpoint` and `sweep` must not run at the same time as each other.
+/// A namespace's `stage`, `checkpoint` and `sweep` must not run at the same time as each other, and nor must two of its
+/// appends.
 pub trait Store: Send + Sync {
     /// The names of the namespaces that have data, in order.
     fn namespaces(&self) -> Result<Vec<String>>;

@@ -141,3 +141,18 @@ async fn kill_9_while_space_is_given_back_loses_nothing() {
         await_shrinking(data.path()).await;
     }
 }
+
+#[tokio::test]
+async fn a_database_that_cannot_be_copied_is_served_as_it_is() {
+    let data = pruned_by_the_release().await;
+    let obstacle = data.path().join("slotwise.db-copy");
+    fs::create_dir(&obstacle).unwrap();
+    let mut server = serve(data.path());
+    assert!(server.log().contains("cannot copy the database"));
+    eventually("it wrote a snapshot", || server.log().contains("wrote a snapshot")).await;
+    assert_whole(&server).await;
+    fs::remove_dir(obstacle).unwrap();
+    server.restart();
+    await_shrinking(data.path()).await;
+    assert_whole(&server).await;
+}

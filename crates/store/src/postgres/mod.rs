@@ -23,6 +23,7 @@ use crate::{Error, Lease, Piece, Record, Result, Store};
 
 /// For loading and for snapshots, whose pages may be large.
 const DATA_TIMEOUT: Duration = Duration::from_secs(10);
+const LARGE_APPEND_BYTES: usize = 2 << 20;
 const SETTLE_PAUSE: Duration = Duration::from_millis(50);
 
 /// Each kind of work has a connection of its own, so that a heartbeat or an append never waits behind a snapshot.
@@ -65,7 +66,12 @@ impl PostgresStore {
         let (names, epochs, firsts) = keys(records);
         let lasts: Vec<_> = records.iter().map(|(_, record)| record.last.0.cast_signed()).collect();
         let bytes: Vec<_> = records.iter().map(|(_, record)| record.bytes.as_slice()).collect();
-        self.log.upload(bytes.iter().map(|record| record.len()).sum(), sql, &[&names, &epochs, &firsts, &lasts, &bytes])
+        self.session_for(records).upload(size(records), sql, &[&names, &epochs, &firsts, &lasts, &bytes])
+    }
+
+    /// A large append goes with the snapshots, so that those of other namespaces do not wait behind it.
+    fn session_for(&self, records: &[(Lease, Record)]) -> &Session {
+        if size(records) < LARGE_APPEND_BYTES { &self.log } else { &self.bulk }
     }
 
     /// Finds out what became of an insert whose answer was lost. Sending it again leaves the first no way to land
@@ -77,7 +83,7 @@ impl PostgresStore {
                    JOIN unnest($1::text[], $2::bigint[], $3::bigint[]) AS sent (namespace, epoch, first)
                    USING (namespace, epoch, first) FOR SHARE OF log";
         let (names, epochs, firsts) = keys(records);
-        self.log.query(sql, &[&names, &epochs, &firsts])
+        self.session_for(records).query(sql, &[&names, &epochs, &firsts])
     }
 
     /// For statements that are safe to repeat: a connection that broke while idle is found out only by using it.
@@ -88,6 +94,10 @@ impl PostgresStore {
     ) -> Result<Vec<Row>> {
         self.bulk.query(sql, parameters).or_else(|_| self.bulk.query(sql, parameters))
     }
+}
+
+fn size(records: &[(Lease, Record)]) -> usize {
+    records.iter().map(|(_, record)| record.bytes.len()).sum()
 }
 
 fn keys(records: &[(Lease, Record)]) -> (Vec<&str>, Vec<i64>, Vec<i64>) {

@@ -8,7 +8,7 @@ mod tests;
 
 use std::path::{Path, PathBuf};
 
-use parking_lot::FairMutex;
+use parking_lot::{FairMutex, FairMutexGuard};
 use rusqlite::{Connection, ErrorCode, OptionalExtension, params};
 use slotwise_core::model::Revision;
 
@@ -19,6 +19,7 @@ use folder::FolderLock;
 const SWEEP_BYTES: i64 = 1 << 20;
 /// Stands for the cost of deleting a row, whatever its size.
 const SWEEP_BYTES_PER_ROW: i64 = 512;
+const LARGE_APPEND_BYTES: usize = 4 << 20;
 
 /// The mutex is fair, so that a snapshot's many small transactions take turns with appends.
 pub struct SqliteStore(FairMutex<Database>);
@@ -57,6 +58,18 @@ impl Database {
             Err(error) => self.failure = Some(error.clone()),
         }
         result
+    }
+
+    fn append(&mut self, records: &[(Lease, Record)]) -> Result<()> {
+        self.write(|connection, serial| {
+            // A failure ends the whole transaction anyway, and saying so spares SQLite a statement journal.
+            let mut insert = connection.prepare_cached("INSERT OR ROLLBACK INTO log VALUES (?, ?, ?, ?, ?)")?;
+            for (lease, record) in records {
+                *serial += 1;
+                insert.execute(params![*serial, &*lease.namespace, record.first.0, record.last.0, record.bytes])?;
+            }
+            Ok(())
+        })
     }
 
     /// Moves the write-ahead log into the database file, and cuts that file to the size of the database.
@@ -112,14 +125,18 @@ impl Store for SqliteStore {
     }
 
     fn append(&self, records: &[(Lease, Record)]) -> Result<Vec<bool>> {
-        self.0.lock().write(|connection, serial| {
-            let mut insert = connection.prepare_cached("INSERT INTO log VALUES (?, ?, ?, ?, ?)")?;
-            for (lease, record) in records {
-                *serial += 1;
-                insert.execute(params![*serial, &*lease.namespace, record.first.0, record.last.0, record.bytes])?;
-            }
-            Ok(vec![true; records.len()])
-        })
+        let mut database = self.0.lock();
+        if records.iter().map(|(_, record)| record.bytes.len()).sum::<usize>() < LARGE_APPEND_BYTES {
+            database.append(records)?;
+        } else {
+            // Checkpointing so much takes as long as writing it, so other appends get a turn in between.
+            open::checkpoint_automatically(&database.connection, false)?;
+            database.append(records)?;
+            FairMutexGuard::bump(&mut database);
+            database.checkpoint_log("PASSIVE")?;
+            open::checkpoint_automatically(&database.connection, true)?;
+        }
+        Ok(vec![true; records.len()])
     }
 
     fn stage(&self, lease: &Lease, index: u32, chunk: &[u8]) -> Result<()> {
@@ -142,20 +159,25 @@ impl Store for SqliteStore {
     fn sweep(&self, lease: &Lease) -> Result<bool> {
         self.0.lock().write(|connection, _| {
             let (generation, revision) = current_snapshot(connection, &lease.namespace)?.unwrap_or_default();
-            let chunks = "DELETE FROM chunks WHERE rowid =
-                              (SELECT rowid FROM chunks WHERE namespace = ?1 AND generation != ?2 LIMIT 1)
-                          RETURNING length(chunk)";
-            let log = "DELETE FROM log WHERE serial =
-                           (SELECT serial FROM log WHERE namespace = ?1 ORDER BY first LIMIT 1) AND last <= ?2
-                       RETURNING length(record)";
+            let chunks = [
+                "SELECT rowid, length(chunk) FROM chunks WHERE namespace = ?1 AND generation != ?2 LIMIT 1",
+                "DELETE FROM chunks WHERE rowid = ?",
+            ];
+            let log = [
+                "SELECT serial, length(record) FROM log
+                 WHERE serial = (SELECT serial FROM log WHERE namespace = ?1 ORDER BY first LIMIT 1) AND last <= ?2",
+                "DELETE FROM log WHERE serial = ?",
+            ];
             let mut deleted = 0;
-            for (sql, current) in [(chunks, generation), (log, revision.cast_signed())] {
-                let mut delete_one = connection.prepare_cached(sql)?;
+            // With RETURNING, one statement would do, but SQLite would copy the whole row to a statement journal.
+            for ([find, delete], current) in [(chunks, generation), (log, revision.cast_signed())] {
+                let (mut find, mut delete) = (connection.prepare_cached(find)?, connection.prepare_cached(delete)?);
                 while deleted < SWEEP_BYTES
-                    && let Some(bytes) = delete_one
-                        .query_row(params![&*lease.namespace, current], |row| row.get::<_, i64>(0))
+                    && let Some((row, bytes)) = find
+                        .query_row(params![&*lease.namespace, current], |row| <(i64, i64)>::try_from(row))
                         .optional()?
                 {
+                    delete.execute([row])?;
                     deleted += bytes + SWEEP_BYTES_PER_ROW;
                 }
             }

@@ -27,15 +27,19 @@ pub fn open(path: &Path, noted_serial: i64) -> Result<(Connection, i64)> {
         // This can be set only before the first page is written.
         connection.execute_batch("PRAGMA auto_vacuum = INCREMENTAL")?;
     }
-    // A checkpoint holds up one commit. With twice the usual distance, under one call in a hundred meets one.
-    connection.execute_batch(
-        "PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 2000; PRAGMA journal_size_limit = 67108864;",
-    )?;
+    connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 67108864;")?;
+    checkpoint_automatically(&connection, true)?;
     if is_new {
         let marks = format!("PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};");
         connection.execute_batch(&format!("BEGIN; {} {marks} COMMIT;", include_str!("schema.sql")))?;
     }
     Ok((connection, serial))
+}
+
+pub fn checkpoint_automatically(connection: &Connection, is_on: bool) -> Result<()> {
+    // A checkpoint holds up one commit. With twice the usual distance, under one call in a hundred meets one.
+    let pages = if is_on { 2000 } else { 0 };
+    Ok(connection.execute_batch(&format!("PRAGMA wal_autocheckpoint = {pages}"))?)
 }
 
 fn connect(path: &Path) -> Result<Connection> {
