@@ -80,7 +80,8 @@ impl Server {
         let standard = grpc::reflection::routes(stopping.clone())
             .map_err(cannot("set up reflection"))?
             .add_service(grpc::health::service(is_ready, stopping.clone()));
-        let service = Front { inner: rpc::add_services(standard, &api).prepare(), tokens: config.tokens.clone() };
+        let routes = grpc::LargeCalls::new(rpc::add_services(standard, &api).prepare(), &api.engine);
+        let service = Front { inner: routes, tokens: config.tokens.clone() };
         server.grpc = Some(tokio::spawn(grpc::serve(listener, service, grpc_tls, stopping)));
         server.background.spawn(keep_up(api.clone(), health, metrics));
         if let Some(listener) = http_listener {

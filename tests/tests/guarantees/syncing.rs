@@ -133,3 +133,25 @@ async fn a_large_change_holds_up_only_its_own_namespace_and_keeps_its_place_in_t
     let stored = slotwise_store::load(&*store, "default", &mut drop).unwrap().ledger;
     assert_eq!((stored.revision.0, stored.reservations.len()), (3, 999));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn large_requests_under_way_are_capped_and_small_ones_pass() {
+    let (store, server, client) =
+        stalling(|limits| (limits.memory_bytes, limits.message_bytes) = (Some(8 << 20), 2 << 20)).await;
+    let (writer, mut request) = (client.clone(), numbered_bookings(0..300, 4000));
+    let put = PutResourceRequest { resource: Some(resource("r", 1)), ..Default::default() };
+    request.operations.splice(..0, operations([Kind::PutResource(put)]));
+    let waiting = tokio::spawn(async move { writer.batch(request).await });
+    store.await_stalled_write();
+
+    let cover = |count| client.cover(CoverRequest { tracks: 1, intervals: vec![span(0, 1); count] });
+    let large = || client.batch(numbered_bookings(300..600, 4000));
+    let error = large().await.unwrap_err();
+    assert_eq!(error.reason(), Some(ErrorReason::Overloaded), "{error}");
+    assert!(error.message().contains("large requests") && !error.is_outcome_unknown(), "{error}");
+    cover(10).await.unwrap();
+    store.stall(false);
+    waiting.await.unwrap().unwrap();
+    large().await.unwrap();
+    server.stop().await.unwrap();
+}

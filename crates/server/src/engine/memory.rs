@@ -18,7 +18,7 @@ const HISTORY_DIVISOR: usize = 8;
 const SMALL_WORK_BYTES: usize = 1 << 20;
 
 pub struct Memory {
-    limit: usize,
+    pub limit: usize,
     /// What the limit leaves for data and work.
     room: usize,
     /// By data and work together. It can be above `room`, since what is stored must load.
@@ -42,7 +42,9 @@ impl Memory {
     /// Sets `bytes` aside for long work, such as a search, until the result is dropped.
     pub fn reserve(self: &Arc<Self>, bytes: usize) -> Result<WorkingMemory> {
         let mut reserved = WorkingMemory { memory: self.clone(), bytes: 0 };
-        reserved.grow_to(bytes)?;
+        if bytes > SMALL_WORK_BYTES {
+            reserved.grow_to(bytes)?;
+        }
         Ok(reserved)
     }
 
@@ -83,11 +85,10 @@ pub struct WorkingMemory {
 impl WorkingMemory {
     /// For work that learns its size as it goes.
     pub fn grow_to(&mut self, bytes: usize) -> Result<()> {
-        if bytes <= SMALL_WORK_BYTES.max(self.bytes) {
-            return Ok(());
+        if bytes > self.bytes {
+            self.memory.take(bytes - self.bytes)?;
+            self.note(bytes);
         }
-        self.memory.take(bytes - self.bytes)?;
-        self.note(bytes);
         Ok(())
     }
 

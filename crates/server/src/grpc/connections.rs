@@ -16,6 +16,7 @@ use tonic::body::Body;
 use tonic::service::Routes;
 use tower::ServiceExt;
 
+use super::large_calls::LargeCalls;
 use crate::listen::{Connection, Listener};
 use crate::observe::Front;
 use crate::tls::Acceptor;
@@ -23,8 +24,10 @@ use crate::tls::Acceptor;
 /// Finds callers that have vanished, whose streams would otherwise hold their slots for ever.
 const PING_EVERY: Duration = Duration::from_secs(60);
 
+type Services = Front<LargeCalls<Routes>>;
+
 /// Serves until `stopping`, and then until the calls under way have ended. Dropping it closes its connections.
-pub async fn serve(mut listener: Listener, service: Front<Routes>, tls: Option<Acceptor>, stopping: CancellationToken) {
+pub async fn serve(mut listener: Listener, service: Services, tls: Option<Acceptor>, stopping: CancellationToken) {
     let mut connections = JoinSet::new();
     loop {
         tokio::select! {
@@ -43,7 +46,7 @@ pub async fn serve(mut listener: Listener, service: Front<Routes>, tls: Option<A
 
 async fn secure(
     socket: impl Connection + 'static,
-    service: Front<Routes>,
+    service: Services,
     tls: Option<Acceptor>,
     stopping: CancellationToken,
 ) {
@@ -53,7 +56,7 @@ async fn secure(
     }
 }
 
-async fn answer(socket: impl Connection + 'static, service: Front<Routes>, stopping: CancellationToken) {
+async fn answer(socket: impl Connection + 'static, service: Services, stopping: CancellationToken) {
     let service = service.map_request(|request: http::Request<Incoming>| request.map(Body::new));
     let mut connection = pin!(settings().serve_connection(TokioIo::new(socket), TowerToHyperService::new(service)));
     let ending = match stopping.run_until_cancelled(&mut connection).await {

@@ -2,6 +2,8 @@
 
 mod connections;
 pub mod health;
+mod large_calls;
 pub mod reflection;
 
 pub use connections::serve;
+pub use large_calls::LargeCalls;

@@ -130,7 +130,10 @@ async fn read_backup(chunks: impl Stream<Item = Result<Vec<u8>>>, reserved: &mut
     while let Some(chunk) = chunks.try_next().await? {
         for part in chunk.chunks(MESSAGE_BYTES) {
             block_in_place(|| reader.push(part)).map_err(invalid)?;
-            reserved.grow_to(reader.footprint())?;
+            if let Err(full) = reserved.grow_to(reader.footprint()) {
+                block_in_place(|| drop(reader));
+                return Err(full);
+            }
         }
     }
     blocking(move || reader.finish().map_err(invalid)).await
