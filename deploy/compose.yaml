@@ -9,6 +9,8 @@ services:
     ports: ["127.0.0.1:50051:50051", "127.0.0.1:8080:8080"]
     volumes: ["data:/home/nonroot/slotwise-data"]
     secrets: [tokens]
+    # Half of this is the default for --max-memory-bytes.
+    mem_limit: 2g
     read_only: true
     cap_drop: [ALL]
     stop_grace_period: 20s

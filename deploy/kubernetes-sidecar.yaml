@@ -23,6 +23,9 @@ spec:
       env:
         - {name: SLOTWISE_LISTEN, value: "unix:/run/slotwise/grpc.sock"}
         - {name: SLOTWISE_DATA, value: /data/slotwise}
+      # Half of this is the default for --max-memory-bytes. The volume should be twice that default.
+      resources:
+        limits: {memory: 2Gi}
       volumeMounts:
         - {name: socket, mountPath: /run/slotwise}
         - {name: data, mountPath: /data}

@@ -66,7 +66,7 @@ async fn data(name: &str, count: i64, add: impl AsyncFn(&Client, std::ops::Range
     let resident = share(server.resident_bytes());
     server.restart();
     let peak = share(server.peak_resident_bytes());
-    client.delete_namespace(DeleteNamespaceRequest { namespace: "default".into() }).await?;
+    server.client().await.delete_namespace(DeleteNamespaceRequest { namespace: "default".into() }).await?;
     tokio::time::sleep(REST * 2).await;
     let (left, disk) = (megabytes(server.resident_bytes()), megabytes(folder_bytes(&server.data()) as usize));
     println!("| {count} {name} | {} | {resident:.2} | {peak:.2} | {left} | {disk} |", megabytes(counted));

@@ -1,5 +1,6 @@
 //! The `slotwise` command: the server, and a client for it.
 
+mod allocator;
 mod chart;
 mod commands;
 mod connection;
@@ -17,9 +18,6 @@ use clap::{Parser, Subcommand};
 use crate::commands::ClientCommand;
 use crate::connection::Connection;
 use crate::output::Output;
-
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// A scheduling service that books resources without ever double-booking
 #[derive(Parser)]

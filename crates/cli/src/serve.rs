@@ -11,6 +11,8 @@ use slotwise_server::{Config, Limits, Server, Storage, Tls, Tokens, demo};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::EnvFilter;
 
+use crate::allocator;
+
 const DEMO_HTTP: &str = "127.0.0.1:8080";
 
 /// Run the server
@@ -153,6 +155,7 @@ impl Serve {
         let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         let (is_demo, scheme) = (self.demo, if self.access.tls_cert.is_some() { "https" } else { "http" });
         let server = Server::start(self.into_config()?).await?;
+        tokio::spawn(allocator::keep_trimmed());
 
         let mut greeting = format!("listening on {}\n", server.address());
         greeting.extend(server.http_address().map(|address| format!("timeline on {scheme}://{address}/\n")));

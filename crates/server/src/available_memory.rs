@@ -15,8 +15,7 @@ fn available(root: &Path) -> Option<usize> {
     let machine = number_after(&read("proc/meminfo"), "MemTotal:").map(|kibibytes| kibibytes.saturating_mul(1024));
     let limits = read("proc/self/limits");
     let data = number_after(&limits, "Max data size");
-    // Stacks, and what allocators reserve ahead, take address space without being resident.
-    let address_space = number_after(&limits, "Max address space").map(|bytes| bytes / 2);
+    let address_space = number_after(&limits, "Max address space");
     let cgroups = read("proc/self/cgroup").lines().filter_map(|line| cgroup_limit(root, line)).min();
     [machine, data, address_space, cgroups].into_iter().flatten().min()
 }
@@ -71,7 +70,7 @@ fn the_tightest_limit_counts() {
     );
     check(
         &[("proc/self/limits", "Max data size  unlimited  unlimited  bytes\nMax address space  400  900  bytes")],
-        200,
+        400,
     );
     assert_eq!(available(tempfile::tempdir().unwrap().path()), None);
 }

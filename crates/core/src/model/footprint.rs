@@ -28,6 +28,9 @@ const LANE_ENTRIES: usize = 160;
 const UP_TIME_ENTRIES: usize = 88;
 /// A schedule with its lock and the first leaf of each of its trees.
 const EMPTY_SCHEDULE: usize = 2100;
+/// The first branch of both timelines, which they need once up-time has more intervals than one leaf holds.
+const FIRST_BRANCHES: usize = 2560;
+const INTERVALS_PER_LEAF: usize = 14;
 
 /// What the allocator sets aside when asked for `bytes`: it has four sizes of block for each doubling.
 fn block(bytes: usize) -> usize {
@@ -104,10 +107,12 @@ impl Resource {
     /// The record, its schedule without bookings, and its entries in the ledger's trees.
     pub fn footprint(&self) -> usize {
         let expanded = self.calendar.as_ref().map_or(0, |calendar| calendar.expanded.len());
+        let intervals = self.up.len() + self.down.len() + expanded;
         self.record_footprint()
             + EMPTY_SCHEDULE
             + self.labels.len() * LABEL_INDEX_ENTRY
-            + (self.up.len() + self.down.len() + expanded) * UP_TIME_ENTRIES
+            + intervals * UP_TIME_ENTRIES
+            + if intervals > INTERVALS_PER_LEAF { FIRST_BRANCHES } else { 0 }
     }
 
     /// The record alone.

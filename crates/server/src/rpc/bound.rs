@@ -15,7 +15,7 @@ use crate::fault::Result;
 /// Tightening is quadratic, and takes seconds at this size.
 const MAX_JOBS_TO_TIGHTEN: usize = 10_000;
 /// The memory that a search takes at its peak, with its request and answer.
-const BYTES_PER_JOB: usize = 448;
+const BYTES_PER_JOB: usize = 512;
 
 pub async fn lower_bound(
     engine: &Engine,

@@ -14,7 +14,7 @@ use crate::wire::parse;
 const FEW_INTERVALS: usize = 1000;
 const LEFT_OUT: i32 = -1;
 /// The memory that a search takes at its peak, with its request and answer.
-const BYTES_PER_INTERVAL: usize = 192;
+const BYTES_PER_INTERVAL: usize = 160;
 
 pub async fn cover(engine: &Engine, deadline: Option<Instant>, request: pb::CoverRequest) -> Result<pb::CoverResponse> {
     parse::units("tracks", Some(request.tracks))?;
