@@ -15,7 +15,7 @@ from rust_modules import Module, Segments, read_crate
 CRATE_ROOTS = ["**/src/lib.rs", "**/src/main.rs", "**/src/bin/*/main.rs"]
 CORE = Path("crates/core/src/lib.rs")
 # Each imports only from those before it.
-CORE_LAYERS = ["base", "model", "ledger", "rules", "problem", "query", "bound", "solve"]
+CORE_LAYERS = ["base", "model", "ledger", "problem", "rules", "query", "bound", "solve"]
 
 # For each module, the siblings that it imports from, each with one place where it does.
 Graph = dict[Module, dict[Module, str]]

@@ -52,7 +52,8 @@ pub fn generate(fleet: Fleet, missions: usize, load: f64, seed: u64) -> (Vec<Res
 
 /// One of its aircraft is in maintenance for half a day about once a fortnight.
 fn wing(index: usize, size: u32, horizon: i64, rng: &mut Rng) -> Resource {
-    let outage = |_| Outage { interval: Some(interval(rng.i64(0..=horizon), 12 * HOUR)), units: Some(1) };
+    let outage =
+        |_| Outage { interval: Some(interval(rng.i64(0..=horizon), 12 * HOUR)), units: Some(1), ..Default::default() };
     let down = (0..1 + horizon / (14 * 24 * HOUR)).map(outage).collect();
     Resource { capacity: Some(size), down, ..Resource::named(format!("wing-{index}")) }
 }

@@ -5,7 +5,7 @@ use slotwise_client::{Client, Code};
 use slotwise_tests::*;
 
 fn shift(rrule: &str, start: &str, end: &str) -> Shift {
-    Shift { rrule: rrule.into(), start: start.into(), end: end.into() }
+    Shift { rrule: rrule.into(), start: start.into(), end: end.into(), ..Default::default() }
 }
 
 fn in_berlin(first_day: &str, last_day: &str, shift: Shift) -> Calendar {

@@ -57,7 +57,11 @@ impl Answer {
 async fn a_view_has_what_is_in_its_window() {
     let server = Server::start(&HTTP);
     let client = server.client().await;
-    let down = [span(700, 800), span(5000, 6000)].map(|span| Outage { interval: Some(span), units: Some(1) });
+    let down = [span(700, 800), span(5000, 6000)].map(|span| Outage {
+        interval: Some(span),
+        units: Some(1),
+        ..Default::default()
+    });
     client.put(Resource { down: down.into(), ..resource("oven", 3) }).await.unwrap();
     let claims = vec![Claim { units: Some(2), interval: Some(span(100, 400)), ..Claim::of("oven") }];
     client.reserve(ReserveRequest { claims, hold_for: seconds(3600), ..booking("bake", 200, 400, &[]) }).await.unwrap();

@@ -27,6 +27,11 @@ pub(crate) fn unless_versioned(if_version: Option<u64>) -> Repeat {
     if if_version.is_some() { Unsafe } else { Safe }
 }
 
+fn unless_it_adds_up(request: &AddOutageRequest) -> Repeat {
+    let adds_up = request.outage.is_some_and(|outage| outage.units.is_some() && outage.id.is_empty());
+    if adds_up && !request.validate_only { Unsafe } else { Safe }
+}
+
 pub(crate) fn new_id_if_empty(id: &mut String) {
     if id.is_empty() {
         *id = uuid::Uuid::now_v7().to_string();
@@ -36,6 +41,8 @@ pub(crate) fn new_id_if_empty(id: &mut String) {
 calls! {
     /// Creates a resource or replaces its description.
     put_resource(PutResourceRequest) -> PutResourceResponse = "ResourceService/PutResource", |r| unless_versioned(r.if_version), namespace;
+    /// Adds an outage to a resource. A partial one without an id is not sent again once it may have arrived.
+    add_outage(AddOutageRequest) -> AddOutageResponse = "ResourceService/AddOutage", unless_it_adds_up, namespace;
     /// Gives a resource as it was put.
     get_resource(GetResourceRequest) -> GetResourceResponse = "ResourceService/GetResource", |_| Harmless, namespace;
     /// Gives one page of resources. [`Client::resources`] gives them all.
@@ -45,6 +52,8 @@ calls! {
 
     /// Fixes a movable reservation where it is.
     pin(PinRequest) -> PinResponse = "ReservationService/Pin", |r| unless_versioned(r.if_version), namespace;
+    /// Changes a reservation's labels, priority, expiry or terms.
+    update_reservation(UpdateReservationRequest) -> UpdateReservationResponse = "ReservationService/UpdateReservation", |r| unless_versioned(r.if_version), namespace;
     /// Gives one reservation.
     get_reservation(GetReservationRequest) -> GetReservationResponse = "ReservationService/GetReservation", |_| Harmless, namespace;
     /// Gives one page of reservations. [`Client::reservations`] gives them all.
@@ -91,6 +100,13 @@ impl Client {
         self.fill(&mut request.namespace);
         request.task.iter_mut().for_each(|task| new_id_if_empty(&mut task.id));
         self.unary("/slotwise.v1.AllocatorService/Insert", request, Safe).await
+    }
+
+    /// Places several tasks, all or none. Those without an id get one.
+    pub async fn insert_order(&self, mut request: InsertOrderRequest) -> Result<InsertOrderResponse> {
+        self.fill(&mut request.namespace);
+        request.tasks.iter_mut().for_each(|task| new_id_if_empty(&mut task.id));
+        self.unary("/slotwise.v1.AllocatorService/InsertOrder", request, Safe).await
     }
 
     /// Offers an interval to an online lane. A request without an id gets one.

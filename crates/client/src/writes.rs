@@ -17,11 +17,13 @@ trait Write: Message + Clone + 'static {
     const PATH: &'static str;
     fn namespace(&mut self) -> &mut String;
     fn into_kind(self) -> Kind;
+    /// A pipeline does not take such a request.
+    fn may_search(&self) -> bool;
     fn answer(outcome: Outcome) -> Self::Answer;
 }
 
 macro_rules! write {
-    ($rpc:ident($request:ident) -> $response:ident { $($field:ident),* }) => {
+    ($rpc:ident($request:ident) -> $response:ident { $($field:ident),* } $(, unless $room:ident)?) => {
         impl Write for $request {
             type Answer = $response;
             const PATH: &'static str = concat!("/slotwise.v1.ReservationService/", stringify!($rpc));
@@ -34,15 +36,20 @@ macro_rules! write {
                 Kind::$rpc(self)
             }
 
+            fn may_search(&self) -> bool {
+                false $(|| self.$room.is_some())?
+            }
+
             fn answer(outcome: Outcome) -> $response {
-                $response { $($field: outcome.$field),* }
+                #[allow(clippy::needless_update, reason = "only some responses have further fields")]
+                $response { $($field: outcome.$field,)* ..Default::default() }
             }
         }
     };
 }
-write!(Reserve(ReserveRequest) -> ReserveResponse { reservation, revision, replayed });
+write!(Reserve(ReserveRequest) -> ReserveResponse { reservation, revision, replayed }, unless make_room);
 write!(Release(ReleaseRequest) -> ReleaseResponse { reservation, revision });
-write!(Reschedule(RescheduleRequest) -> RescheduleResponse { reservation, revision });
+write!(Reschedule(RescheduleRequest) -> RescheduleResponse { reservation, revision }, unless make_room);
 write!(Confirm(ConfirmRequest) -> ConfirmResponse { reservation, revision });
 
 impl Client {
@@ -78,6 +85,7 @@ impl Client {
     async fn send<W: Write>(&self, mut request: W) -> Result<W::Answer> {
         let is_ours = request.namespace().is_empty() || request.namespace() == self.namespace();
         if is_ours
+            && !request.may_search()
             && request.encoded_len() <= MAX_SHARED_BYTES
             && let Some(stream) = self.pipeline.stream(&self.transport).await?
         {

@@ -11,9 +11,9 @@ pub mod model;
 
 pub mod ledger;
 
-pub mod rules;
-
 pub mod problem;
+
+pub mod rules;
 
 pub mod query;
 

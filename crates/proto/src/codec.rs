@@ -43,6 +43,9 @@ static REQUESTS: LazyLock<HashMap<String, Layout>> = LazyLock::new(|| {
 
 /// Roughly the size of a field's Rust value. Messages that are not in lists lie inside their parents.
 fn size_of(field: &FieldDescriptorProto, messages: &Messages) -> usize {
+    if field.type_name() == ".slotwise.v1.Outage" {
+        return std::mem::size_of::<crate::v1::Outage>();
+    }
     let Some(message) = messages.get(field.type_name()) else {
         return if field.r#type() == Type::Message { MAP_ENTRY_BYTES } else { SCALAR_BYTES };
     };

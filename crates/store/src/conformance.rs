@@ -133,14 +133,17 @@ pub fn sample(bookings: i64) -> (Ledger, Vec<Arc<Change>>) {
             time_zone: text("UTC"),
             first_day: text("1970-01-01"),
             last_day: text("1970-01-02"),
-            shifts: vec![Shift { rrule: text("FREQ=DAILY"), start: text("00:00"), end: text("00:01") }],
+            shifts: vec![Shift {
+                rrule: text("FREQ=DAILY"),
+                start: text("00:00"),
+                end: text("00:01"),
+                first_day: text("1970-01-01"),
+                last_day: text(""),
+            }],
             closed_days: vec![text("1970-01-02")],
             expanded: vec![span(0, 60_000_000)],
         }),
-        down: vec![
-            Outage { interval: span(-9, -8), units: None },
-            Outage { interval: span(0, 5), units: Units::new(1) },
-        ],
+        down: vec![Outage::new(span(-9, -8), None), Outage::new(span(0, 5), Units::new(1))],
         ..Resource::new("mill".into(), Units::new(9).unwrap())
     };
     commit(&|_| Event::ResourcePut(Arc::new(mill.clone())));
@@ -161,7 +164,7 @@ pub fn sample(bookings: i64) -> (Ledger, Vec<Arc<Change>>) {
     let slot = |start| {
         let claim =
             Claim { resource: "mill".into(), units: Units::ONE, interval: span(start - 1, start + 4), track: None };
-        Slot { interval: span(start, start + 2), claims: [claim].into() }
+        Slot::new(span(start, start + 2), [claim].into())
     };
     let endings = [Ending::Released, Ending::Expired, Ending::Evicted, Ending::Pruned];
     for (id, ending) in ["a", "b", "c", "d", "kept"].into_iter().zip(endings.map(Some).into_iter().chain([None])) {
@@ -174,6 +177,7 @@ pub fn sample(bookings: i64) -> (Ledger, Vec<Arc<Change>>) {
             windows: vec![span(1, 9)],
             setup: Some(Span(0)),
             teardown: None,
+            duration: Some(duration),
         });
         let hold = Reservation::of_task(Arc::new(task), slot(0), Fingerprint(u64::MAX)).with_expiry(Some(Time::MAX));
         commit(&|_| Event::Booked(Arc::new(hold.clone())));

@@ -45,6 +45,7 @@ pub fn resources() -> Result<Vec<Resource>> {
             rrule: "FREQ=WEEKLY;BYDAY=MO,TU,WE,TH,FR".into(),
             start: "08:00".into(),
             end: "16:00".into(),
+            ..Default::default()
         }],
         closed_days: Vec::new(),
     };
@@ -54,6 +55,9 @@ pub fn resources() -> Result<Vec<Resource>> {
         of_class("saw", "saw"),
         of_class("lathe", "lathe"),
         of_class("mill-1", "mill"),
-        Resource { down: vec![Outage { interval: Some(service), units: None }], ..of_class("mill-2", "mill") },
+        Resource {
+            down: vec![Outage { interval: Some(service), units: None, ..Default::default() }],
+            ..of_class("mill-2", "mill")
+        },
     ])
 }

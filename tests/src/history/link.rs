@@ -71,7 +71,9 @@ impl Link {
             Call::Edit(edit) => self.edit(kind(edit)).await?,
             Call::Batch { edits, validate_only } => {
                 let (operations, validate_only) = (operations(edits.iter().map(kind)), *validate_only);
-                let answer = client.batch(pb::BatchRequest { namespace, operations, validate_only }).await?;
+                let answer = client
+                    .batch(pb::BatchRequest { namespace, operations, validate_only, ..Default::default() })
+                    .await?;
                 bookings(answer.reservations.into_iter().filter(|record| !record.id.is_empty()), answer.revision)
             }
             Call::Insert { id, duration, window, candidates, count } => {

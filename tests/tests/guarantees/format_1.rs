@@ -34,10 +34,16 @@ fn resources() -> Vec<Resource> {
         time_zone: "Europe/Berlin".into(),
         first_day: "2027-01-04".into(),
         last_day: "2027-01-08".into(),
-        shifts: vec![Shift { rrule: "FREQ=DAILY".into(), start: "22:00".into(), end: "06:00".into() }],
+        shifts: vec![Shift {
+            rrule: "FREQ=DAILY".into(),
+            start: "22:00".into(),
+            end: "06:00".into(),
+            ..Default::default()
+        }],
         closed_days: vec!["2027-01-06".into()],
     };
-    let outage = |start, units| Outage { interval: Some(span(start * HOUR, (start + 1) * HOUR)), units };
+    let outage =
+        |start, units| Outage { interval: Some(span(start * HOUR, (start + 1) * HOUR)), units, ..Default::default() };
     let (up, down) = (vec![span(-HOUR, 10 * HOUR)], vec![outage(5, None), outage(7, Some(1))]);
     vec![
         Resource { labels: labels().collect(), up, calendar: Some(calendar), down, ..resource("saw", 3) },
@@ -60,8 +66,13 @@ async fn book_every_shape(client: &Client) -> Vec<bool> {
         ReserveRequest { priority: -3, hold_for: seconds(MILLENNIUM), ..booking("hold", 100, 200, &["saw"]) };
     hold.claims.push(Claim { units: Some(2), interval: Some(span(90, 230)), ..Claim::of("crew") });
     hold.labels.extend(labels());
-    let option =
-        Candidate { resource: "crew".into(), windows: vec![span(0, 900)], setup: seconds(0), teardown: seconds(7) };
+    let option = Candidate {
+        resource: "crew".into(),
+        windows: vec![span(0, 900)],
+        setup: seconds(0),
+        teardown: seconds(7),
+        ..Default::default()
+    };
     let needs = [
         Need { units: Some(2), setup: seconds(3), teardown: seconds(4), ..Need::labelled("class", "saw") },
         Need { options: vec![option], count: Some(2), setup: seconds(5), ..Need::one_of(["mill"]) },

@@ -96,8 +96,13 @@ async fn insert_honours_counts_options_setup_and_placement() {
     let mut padded = job();
     (padded.needs[1].setup, padded.needs[1].teardown) = (seconds(10), seconds(5));
     assert_eq!(held(&place(padded.clone(), Placement::Earliest).await), [("crew", (60, 90)), ("mill-2", (50, 95))]);
-    padded.needs[1].options =
-        vec![Candidate { resource: "mill-2".into(), windows: vec![span(55, 99)], setup: seconds(0), teardown: None }];
+    padded.needs[1].options = vec![Candidate {
+        resource: "mill-2".into(),
+        windows: vec![span(55, 99)],
+        setup: seconds(0),
+        teardown: None,
+        ..Default::default()
+    }];
     assert_eq!(held(&place(padded, Placement::Earliest).await)[1], ("mill-2", (55, 90)));
 }
 

@@ -30,7 +30,7 @@ async fn a_refusal_names_who_is_in_the_way_and_changes_nothing() {
 #[tokio::test]
 async fn downtime_blocks_and_outages_add_up() {
     let (_server, client) = serving(&[]).await;
-    let outage = |start, end| Outage { interval: Some(span(start, end)), units: Some(2) };
+    let outage = |start, end| Outage { interval: Some(span(start, end)), units: Some(2), ..Default::default() };
     client
         .put(Resource { up: vec![span(0, 50)], down: vec![outage(10, 30), outage(20, 40)], ..resource("r", 3) })
         .await

@@ -68,7 +68,7 @@ impl Description {
         resource.capacity = self.capacity.or(resource.capacity);
         resource.labels.extend(self.label.iter().cloned());
         resource.up.extend(periods("--up", &self.up, zone)?);
-        let outage = |interval| Outage { interval: Some(interval), units: self.down_units };
+        let outage = |interval| Outage { interval: Some(interval), units: self.down_units, ..Default::default() };
         resource.down.extend(periods("--down", &self.down, zone)?.into_iter().map(outage));
         if let Some(kind) = self.lane {
             resource.allocator = Some(Allocator { kind: Some(kind), reduction: self.reduction });

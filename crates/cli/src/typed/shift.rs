@@ -12,7 +12,12 @@ pub fn shift(text: &str) -> Parsed<Shift> {
     let (days, hours) = text.trim().rsplit_once(' ').unwrap_or(("daily", text.trim()));
     let read = || {
         let (start, end) = hours.split_once('-')?;
-        Some(Shift { rrule: rule(days.trim())?, start: date::time_of_day(start)?, end: date::time_of_day(end)? })
+        Some(Shift {
+            rrule: rule(days.trim())?,
+            start: date::time_of_day(start)?,
+            end: date::time_of_day(end)?,
+            ..Default::default()
+        })
     };
     read().ok_or_else(|| EXPECTED.into())
 }
@@ -44,7 +49,12 @@ mod tests {
 
     #[test]
     fn runs_of_days_may_wrap_around_the_week() {
-        let night = Shift { rrule: "FREQ=WEEKLY;BYDAY=MO,WE,SA,SU".into(), start: "22:00".into(), end: "06:00".into() };
+        let night = Shift {
+            rrule: "FREQ=WEEKLY;BYDAY=MO,WE,SA,SU".into(),
+            start: "22:00".into(),
+            end: "06:00".into(),
+            ..Default::default()
+        };
         assert_eq!(shift("Sat-Mon, wednesday 10pm-6:00"), Ok(night));
         assert!(shift("Mon-Fry 08:00-16:00").is_err());
     }

@@ -39,6 +39,11 @@ impl<'a> Budget<'a> {
         Budget { steps_left: self.steps_left.min(steps), ..*self }
     }
 
+    /// A budget that only the stop signal ends, for work that must be done whole.
+    pub fn without_step_limit(&self) -> Budget<'a> {
+        Budget { steps_left: u64::MAX, ..*self }
+    }
+
     /// Runs one method on a share of the budget. `None` if it needs more.
     pub fn within<T>(
         &self,

@@ -4,3 +4,4 @@ pub mod budget;
 pub mod time;
 pub mod timeline;
 pub mod tree;
+pub mod uptime;

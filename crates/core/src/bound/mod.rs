@@ -2,6 +2,7 @@
 //!
 //! [`Jobs`] bounds the makespan of jobs that share one resource. [`overload`] turns the same reasoning on tasks.
 
+pub mod chains;
 mod crossing;
 mod energetic;
 mod energy;

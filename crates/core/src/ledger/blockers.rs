@@ -23,7 +23,8 @@ impl Refusal {
                 self.truncated = true;
                 return;
             }
-            let mut ids = schedule.holders().overlapping(interval).map(|holder| holder.reservation.id.clone());
+            let holders = schedule.holders().overlapping(interval).map(|holder| &holder.reservation);
+            let mut ids = holders.filter(|held| held.holds(schedule.name(), interval)).map(|held| held.id.clone());
             self.blockers.push(Blocker {
                 resource: schedule.name().clone(),
                 interval,
@@ -36,6 +37,15 @@ impl Refusal {
 }
 
 impl Schedule {
+    /// The stretches of `within` in which more is booked than it has, in order.
+    pub fn overbooked(&self, within: Interval) -> impl Iterator<Item = Interval> + '_ {
+        let next = move |from| {
+            let start = self.free().first_shortage(Interval::new(from, within.end), 0)?;
+            Some(Interval::new(start, self.free().short_until(Direction::Forward, start, 0).min(within.end)))
+        };
+        std::iter::successors(next(within.start), move |last| next(last.end))
+    }
+
     pub fn check_not_overbooked(&self) -> Result<()> {
         let mut refusal = Refusal::default();
         refusal.add_blockers(self, Interval::ALWAYS, 0);

@@ -34,6 +34,8 @@ pub enum Update {
     Moved,
     Confirmed,
     Pinned,
+    /// Its labels, priority, expiry, terms or links changed, but not its place.
+    Edited,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,6 +103,10 @@ impl Change {
 impl Event {
     pub fn updated(how: Update, before: Arc<Reservation>, after: Reservation) -> Event {
         Event::Updated { how, before, after: Arc::new(after) }
+    }
+
+    pub fn evicted(reservation: Arc<Reservation>) -> Event {
+        Event::Ended { how: Ending::Evicted, reservation }
     }
 
     /// The record that this event takes away.

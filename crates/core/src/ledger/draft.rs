@@ -1,11 +1,11 @@
 //! Trying changes out.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::{Ending, Event, Schedules, View};
 use crate::ledger::schedule::Schedule;
-use crate::model::{Labels, Reservation, ReservationId, ResourceName, selects};
+use crate::model::{Labels, OrderName, Reservation, ReservationId, ResourceName, selects};
 
 /// A view with events applied on top of it. It costs nothing for the resources that they leave alone.
 #[derive(Clone)]
@@ -14,11 +14,13 @@ pub struct Draft<'a> {
     /// `None` marks what the draft has removed.
     schedules: BTreeMap<ResourceName, Option<Schedule>>,
     reservations: BTreeMap<ReservationId, Option<Arc<Reservation>>>,
+    /// For an id, the drafted records that have had a link to it.
+    linked_to: BTreeMap<ReservationId, BTreeSet<ReservationId>>,
 }
 
 impl<'a> Draft<'a> {
     pub fn new(base: &'a dyn View) -> Draft<'a> {
-        Draft { base, schedules: BTreeMap::new(), reservations: BTreeMap::new() }
+        Draft { base, schedules: BTreeMap::new(), reservations: BTreeMap::new(), linked_to: BTreeMap::new() }
     }
 
     /// The view without some of its reservations.
@@ -35,6 +37,26 @@ impl<'a> Draft<'a> {
         if let Some(reservation) = event.reservation() {
             self.reservations.insert(reservation.id.clone(), event.after().cloned());
         }
+        if let Some(after) = event.after() {
+            for link in after.after() {
+                self.linked_to.entry(link.id.clone()).or_default().insert(after.id.clone());
+            }
+        }
+    }
+
+    /// Of the base's records and the drafted ones with these ids, those that are there now and are wanted, by id.
+    fn as_drafted<'i>(
+        &self,
+        mut records: Vec<Arc<Reservation>>,
+        drafted: impl Iterator<Item = &'i ReservationId>,
+        is_wanted: impl Fn(&Reservation) -> bool,
+    ) -> Vec<Arc<Reservation>> {
+        let touched = records.extract_if(.., |record| self.reservations.contains_key(&record.id));
+        let ids = BTreeSet::from_iter(touched.map(|record| record.id.clone()).chain(drafted.cloned()));
+        let now = ids.iter().filter_map(|id| self.reservations.get(id)?.clone());
+        records.extend(now.filter(|record| is_wanted(record)));
+        records.sort_by(|a, b| a.id.cmp(&b.id));
+        records
     }
 }
 
@@ -57,6 +79,15 @@ impl View for Draft<'_> {
         }
         names.sort();
         names
+    }
+
+    fn successors(&self, id: &ReservationId) -> Vec<Arc<Reservation>> {
+        let added = self.linked_to.get(id).into_iter().flatten();
+        self.as_drafted(self.base.successors(id), added, |record| record.after().iter().any(|link| link.id == *id))
+    }
+
+    fn order(&self, name: &OrderName) -> Vec<Arc<Reservation>> {
+        self.as_drafted(self.base.order(name), self.reservations.keys(), |record| record.order() == Some(name))
     }
 }
 

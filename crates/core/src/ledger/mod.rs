@@ -4,8 +4,9 @@ mod blockers;
 mod change;
 mod draft;
 pub mod holders;
-mod label_index;
+mod key_index;
 pub(crate) mod lane;
+mod net;
 mod reservation_index;
 mod resource_index;
 pub mod schedule;
@@ -19,6 +20,7 @@ use std::sync::Arc;
 
 pub use change::{Change, Decision, Ending, Event, Events, Schedules, Update};
 pub use draft::Draft;
+pub use net::net_events;
 pub use reservation_index::ReservationIndex;
 pub use resource_index::ResourceIndex;
 pub use turnover::Turnover;
@@ -27,7 +29,7 @@ pub use view::View;
 use crate::base::time::Time;
 use crate::ledger::schedule::Schedule;
 use crate::model::error::{Error, Result};
-use crate::model::{Labels, Reservation, ReservationId, Resource, ResourceName, Revision};
+use crate::model::{Labels, OrderName, Reservation, ReservationId, Resource, ResourceName, Revision};
 
 /// A whole namespace at one revision. A clone costs O(1) for each resource, and shares every tree.
 #[derive(Clone, Default)]
@@ -53,6 +55,11 @@ impl Ledger {
             }
         }
         let mut ledger = Ledger { revision, reservations: ReservationIndex::new(reservations)?, ..Ledger::default() };
+        for reservation in ledger.reservations.iter() {
+            for link in reservation.after() {
+                link.check(reservation, ledger.reservations.get(&link.id).map(Arc::as_ref))?;
+            }
+        }
         for (resource, latest_arrival) in resources {
             let listed_twice = || Error::invalid("resources", format!("{:?} is listed twice", resource.name));
             let reservations = held.remove(&resource.name).ok_or_else(listed_twice)?;
@@ -106,6 +113,14 @@ impl View for Ledger {
 
     fn select(&self, selector: &Labels) -> Vec<ResourceName> {
         self.resources.select(selector)
+    }
+
+    fn successors(&self, id: &ReservationId) -> Vec<Arc<Reservation>> {
+        self.reservations.successors(id).cloned().collect()
+    }
+
+    fn order(&self, name: &OrderName) -> Vec<Arc<Reservation>> {
+        self.reservations.order(name).cloned().collect()
     }
 }
 

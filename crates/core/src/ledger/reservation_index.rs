@@ -1,20 +1,22 @@
-//! A namespace's reservations, by id, by expiry and by label.
+//! A namespace's reservations, by id, expiry, label, link and order.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::Event;
-use super::label_index::LabelIndex;
+use super::key_index::{Key, KeyIndex};
 use crate::base::tree::{Item, Tree};
 use crate::model::error::{Error, Result};
-use crate::model::{Labels, Reservation, ReservationId};
+use crate::model::{Labels, OrderName, Reservation, ReservationId};
 
 /// A clone is an O(1) snapshot.
 #[derive(Clone, Default)]
 pub struct ReservationIndex {
     by_id: Tree<Entry>,
     holds: Tree<Entry>,
-    by_label: LabelIndex<Reservation>,
+    by_key: KeyIndex<Reservation>,
+    /// How many have links. Where none has, nobody pays for looking them up.
+    linked: usize,
 }
 
 /// `rank` orders most pairs of entries without following their pointers, and the id breaks ties.
@@ -65,8 +67,9 @@ impl ReservationIndex {
         if let Some(pair) = by_id.windows(2).find(|pair| pair[0].order(&pair[1]).is_eq()) {
             return Err(Error::IdTaken(pair[0].reservation.id.clone()));
         }
-        let by_label = LabelIndex::from_sorted(by_id.iter().map(|entry| &entry.reservation));
-        Ok(ReservationIndex { by_id: Tree::from_sorted(by_id), holds: Tree::from_sorted(holds), by_label })
+        let linked = by_id.iter().filter(|entry| !entry.reservation.after().is_empty()).count();
+        let by_key = KeyIndex::from_sorted(by_id.iter().map(|entry| &entry.reservation));
+        Ok(ReservationIndex { by_id: Tree::from_sorted(by_id), holds: Tree::from_sorted(holds), by_key, linked })
     }
 
     pub fn len(&self) -> usize {
@@ -93,14 +96,33 @@ impl ReservationIndex {
         self.by_id.iter_from(|entry| entry.compare(rank, id).is_le()).map(|entry| &entry.reservation)
     }
 
-    /// Likewise for those that have every label of the selector. Each `None` is a look-up that missed.
-    pub fn labelled_after<'a>(
+    /// Likewise for those that have every label of the selector and are of the order, if one is given, with few others
+    /// among them for the caller to drop.
+    pub fn candidates_after<'a>(
         &'a self,
-        selector: &'a Labels,
+        selector: &Labels,
+        order: Option<&OrderName>,
         id: &'a str,
-    ) -> impl Iterator<Item = Option<&'a Arc<Reservation>>> {
-        let all = selector.is_empty().then(|| self.after(id).map(Some));
-        all.into_iter().flatten().chain(self.by_label.matching_after(selector, id))
+    ) -> impl Iterator<Item = &'a Arc<Reservation>> + use<'a> {
+        let keys = Vec::from_iter(Key::of_labels(selector).chain(order.map(Key::of_order)));
+        let all = keys.is_empty().then(|| self.after(id));
+        all.into_iter().flatten().chain(self.by_key.candidates_after(keys, id))
+    }
+
+    /// The reservations that are linked to come after `id`, by id.
+    pub fn successors<'a>(&'a self, id: &'a ReservationId) -> impl Iterator<Item = &'a Arc<Reservation>> {
+        let found = (self.linked > 0).then(|| self.by_key.with(Key::of_link_to(id)));
+        found.into_iter().flatten().filter(move |record| record.after().iter().any(|link| link.id == *id))
+    }
+
+    /// The reservations of an order, by id.
+    pub fn order<'a>(&'a self, name: &'a OrderName) -> impl Iterator<Item = &'a Arc<Reservation>> {
+        self.by_key.with(Key::of_order(name)).filter(move |record| record.order() == Some(name))
+    }
+
+    /// Whether any reservation has a link.
+    pub fn has_links(&self) -> bool {
+        self.linked > 0
     }
 
     /// The holds, soonest to expire first.
@@ -113,10 +135,12 @@ impl ReservationIndex {
             self.holds.remove(|entry| entry.order(&hold));
         }
         if let Some(before) = event.before() {
-            self.by_label.remove(before);
+            self.by_key.remove(before);
+            self.linked -= usize::from(!before.after().is_empty());
         }
         if let Some(after) = event.after() {
-            self.by_label.insert(after);
+            self.by_key.insert(after);
+            self.linked += usize::from(!after.after().is_empty());
             self.by_id.insert(Entry::by_id(after.clone()), Entry::order);
             if let Some(hold) = Entry::by_expiry(after) {
                 self.holds.insert(hold, Entry::order);

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use super::Event;
-use super::label_index::LabelIndex;
+use super::key_index::{Key, KeyIndex};
 use crate::base::tree::{Item, Tree};
-use crate::model::{Labels, Resource, ResourceName};
+use crate::model::{Labels, Resource, ResourceName, selects};
 
 /// A clone is an O(1) snapshot.
 #[derive(Clone, Default)]
 pub struct ResourceIndex {
     by_name: Tree<Arc<Resource>>,
-    by_label: LabelIndex<Resource>,
+    by_label: KeyIndex<Resource>,
 }
 
 impl Item for Arc<Resource> {
@@ -42,19 +42,20 @@ impl ResourceIndex {
         self.by_name.iter_from(|resource| resource.name.as_str() <= name)
     }
 
-    /// Likewise for those that have every label of the selector. Each `None` is a look-up that missed.
-    pub fn labelled_after<'a>(
+    /// Likewise for those that have every label of the selector, with few others among them for the caller to drop.
+    pub fn candidates_after<'a>(
         &'a self,
-        selector: &'a Labels,
+        selector: &Labels,
         name: &'a str,
-    ) -> impl Iterator<Item = Option<&'a Arc<Resource>>> {
-        let all = selector.is_empty().then(|| self.after(name).map(Some));
-        all.into_iter().flatten().chain(self.by_label.matching_after(selector, name))
+    ) -> impl Iterator<Item = &'a Arc<Resource>> + use<'a> {
+        let all = selector.is_empty().then(|| self.after(name));
+        all.into_iter().flatten().chain(self.by_label.candidates_after(Key::of_labels(selector).collect(), name))
     }
 
     /// See [`View::select`](super::View::select).
     pub fn select(&self, selector: &Labels) -> Vec<ResourceName> {
-        let ordinary = self.labelled_after(selector, "").flatten().filter(|resource| resource.lane.is_none());
+        let ordinary =
+            self.candidates_after(selector, "").filter(|own| own.lane.is_none() && selects(selector, &own.labels));
         ordinary.map(|resource| resource.name.clone()).collect()
     }
 

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::lane::LaneIndex;
-use crate::base::time::{Interval, Time};
+use crate::base::time::{Direction, Interval, Time};
 use crate::base::timeline::Timeline;
+use crate::base::uptime::UpTime;
 use crate::ledger::holders::{Holder, Holders};
 use crate::model::error::{Error, Result};
 use crate::model::{LaneKind, Reservation, Resource, ResourceName};
@@ -33,8 +34,8 @@ impl Schedule {
     /// Builds the trees in bulk. Every reservation must claim the resource.
     pub fn new(resource: Arc<Resource>, reservations: Vec<Arc<Reservation>>, latest_arrival: Option<Time>) -> Schedule {
         let supply = resource.supply();
-        let claims = reservations.iter().flat_map(|reservation| reservation.claims_on(&resource.name));
-        let used = claims.map(|claim| (claim.interval, -claim.units.level()));
+        let holdings = reservations.iter().flat_map(|reservation| reservation.holdings_on(&resource.name));
+        let used = holdings.map(|holding| (holding.interval, -holding.units));
         let free = Timeline::from_levels(supply.levels(Interval::ALWAYS).chain(used));
         let holders = Holders::new(reservations.into_iter().map(|held| holder(held, &resource.name)).collect());
         let lane_index = LaneIndex::new(&resource, &supply, &holders, latest_arrival).map(Arc::new);
@@ -52,6 +53,16 @@ impl Schedule {
     /// The units that exist at each time, booked or not.
     pub fn supply(&self) -> &Timeline {
         &self.supply
+    }
+
+    /// When it has at least one unit up, as far as that lies `within`.
+    pub fn up_time(&self, within: Interval) -> UpTime {
+        UpTime::new(self.supply.levels(within).filter(|(_, units)| *units > 0).map(|(over, _)| over))
+    }
+
+    /// The end of its last up-time.
+    pub fn up_until(&self) -> Time {
+        self.supply.short_until(Direction::Backward, Time::MAX, 1)
     }
 
     /// The units that are free at each time.
@@ -91,8 +102,8 @@ impl Schedule {
 
     /// Takes the reservation's claims on this resource, whether or not they fit.
     pub fn book(&mut self, reservation: &Arc<Reservation>) {
-        for claim in reservation.claims_on(&self.resource.name) {
-            self.free.add(claim.interval, -claim.units.level());
+        for holding in reservation.holdings_on(&self.resource.name) {
+            self.free.add(holding.interval, -holding.units);
         }
         self.holders.insert(holder(reservation.clone(), &self.resource.name));
         if let Some(index) = &mut self.lane_index {
@@ -102,8 +113,8 @@ impl Schedule {
 
     /// Gives back what [`Schedule::book`] took.
     pub fn unbook(&mut self, reservation: &Reservation) {
-        for claim in reservation.claims_on(&self.resource.name) {
-            self.free.add(claim.interval, claim.units.level());
+        for holding in reservation.holdings_on(&self.resource.name) {
+            self.free.add(holding.interval, holding.units);
         }
         self.holders.remove(held_interval(reservation, &self.resource.name).start, &reservation.id);
         if let Some(index) = &mut self.lane_index {

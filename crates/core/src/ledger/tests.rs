@@ -48,12 +48,16 @@ impl Model {
                     claim.interval.start = claim.interval.start + (new.interval.start - slot.interval.start);
                     claim.interval.end = claim.interval.end + (new.interval.end - slot.interval.end);
                 }
-                *slot = Slot { claims: if new.claims.is_empty() { &slot.claims } else { &new.claims }.clone(), ..*new };
+                *slot = Slot {
+                    claims: if new.claims.is_empty() { &slot.claims } else { &new.claims }.clone(),
+                    ..new.clone()
+                };
             }
             Operation::PutResource { resource, .. } => {
                 next.resources.insert(resource.name.clone(), Resource::clone(resource));
             }
             Operation::DeleteResource { name } => drop(next.resources.remove(name)?),
+            Operation::Edit(_) | Operation::AddOutage { .. } => unreachable!("they are not made here"),
             Operation::Confirm { id } | Operation::Pin { id, .. } => drop(next.slots.get(id)?),
         }
         next.is_valid().then_some(next)
@@ -69,7 +73,7 @@ fn random_operation(rng: &mut Rng) -> Operation {
         interval: interval.widened(Span(rng.i64(0..2)), Span(rng.i64(0..2))),
         track: None,
     });
-    let mut slot = Slot { interval, claims: claims.collect() };
+    let mut slot = Slot::new(interval, claims.collect());
     let name = random::name(rng, 4);
     match rng.u8(..20) {
         0..3 => Operation::PutResource { resource: Arc::new(random::resource(rng, name, HORIZON)), if_version: None },
@@ -77,10 +81,23 @@ fn random_operation(rng: &mut Rng) -> Operation {
         4..7 => Operation::Release { id, allow_missing: rng.bool(), if_version: None },
         7..10 => {
             slot.claims.truncate(rng.usize(..3));
-            Operation::Reschedule(Reschedule { id, slot, if_version: None })
+            Operation::Reschedule(Reschedule {
+                id,
+                slot,
+                if_version: None,
+                keeps_working_time: false,
+                keep_movable: false,
+            })
         }
         10 => Operation::Pin { id, if_version: None },
-        _ => Operation::Reserve(Reserve { id, slot, priority: 0, labels: Labels::new(), hold_for: None }),
+        _ => Operation::Reserve(Reserve {
+            id,
+            slot,
+            priority: 0,
+            labels: Labels::new(),
+            hold_for: None,
+            pausable: false,
+        }),
     }
 }
 
@@ -163,7 +180,7 @@ fn the_ledger_accepts_and_answers_exactly_as_the_model_does() {
 fn stored_fingerprints_keep_their_values() {
     let labels = Labels::from([("k".into(), "v".into())]);
     let claim = Claim { resource: "r".into(), units: units(2), interval: span(0, 9), track: None };
-    let slot = Slot { interval: span(1, 8), claims: [claim].into() };
+    let slot = Slot::new(span(1, 8), [claim].into());
     let task = Task::simple("t".into(), Span(3), span(0, 9), vec!["r".into()]);
     let values = [
         Fingerprint::of_reserve(&slot, 1, &labels, Some(Span(5))).0,

@@ -17,6 +17,8 @@ pub enum Error {
     ReservationNotFound(ReservationId),
     #[error("the hold {0:?} expired at {1}")]
     HoldExpired(ReservationId, Time),
+    #[error("reservation {0:?} is not a hold, so it has no expiry to change")]
+    NotAHold(ReservationId),
     #[error("the id {0:?} is taken by a reservation that a different request made")]
     IdTaken(ReservationId),
     /// A version of zero means that the thing does not exist.
@@ -29,12 +31,31 @@ pub enum Error {
     WouldOverbook(Box<Refusal>),
     #[error("resource {resource:?} is in use by {holder:?}{}", if *count > 1 { format!(" and {} more", count - 1) } else { String::new() })]
     ResourceInUse { resource: ResourceName, holder: ReservationId, count: usize },
+    #[error("{0}")]
+    OutOfOrder(Box<BrokenLink>),
+    #[error("{owner:?} is after {target:?}, which does not exist")]
+    LinkNotFound { owner: ReservationId, target: ReservationId },
     #[error("{resource:?} {problem}")]
     LaneRule { resource: ResourceName, problem: String },
     #[error("the search was cut short")]
     Interrupted(Exhausted),
     #[error("operations[{index}]: {error}")]
     InBatch { index: usize, error: Box<Error> },
+}
+
+/// A change would let `later` start too soon after `earlier`.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error(
+    "{later:?} is after {earlier:?}, so it may start at {allowed} at the earliest, but it would start at {start}{}",
+    if *could_move { "; with make_room, the one that is movable would give way" } else { "" }
+)]
+pub struct BrokenLink {
+    pub earlier: ReservationId,
+    pub later: ReservationId,
+    pub allowed: Time,
+    pub start: Time,
+    /// Whether the one that the change is not about is movable.
+    pub could_move: bool,
 }
 
 fn describe(version: Revision) -> String {
@@ -60,6 +81,14 @@ impl Error {
         match self {
             Error::Invalid { field, problem } if field.is_empty() => Error::invalid(parent.to_string(), problem),
             Error::Invalid { field, problem } => Error::invalid(format!("{parent}.{field}"), problem),
+            other => other,
+        }
+    }
+
+    /// As [`Error::under`], for a task of a list, which it names by its id too.
+    pub fn of_task(self, parent: impl std::fmt::Display, id: &str) -> Error {
+        match self.under(parent) {
+            Error::Invalid { field, problem } => Error::invalid(field, format!("{problem} (task {})", Quoted(id))),
             other => other,
         }
     }

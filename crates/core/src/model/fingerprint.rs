@@ -14,6 +14,11 @@ use crate::model::{Claim, Labels, ResourceName, Slot, Task};
 pub struct Fingerprint(pub u64);
 
 impl Fingerprint {
+    /// The same request, but pausable.
+    pub fn pausable(self) -> Fingerprint {
+        Bytes::tagged(b'P').number(self.0.cast_signed()).finish()
+    }
+
     pub fn of_reserve(slot: &Slot, priority: i32, labels: &Labels, hold_for: Option<Span>) -> Fingerprint {
         let mut bytes = Bytes::tagged(b'R');
         bytes.interval(slot.interval).number(priority.into()).labels(labels).optional(hold_for);
@@ -34,8 +39,30 @@ impl Fingerprint {
             bytes.labels(&need.selector).set(&need.resources, |bytes, name| bytes.text(name.as_str()));
             bytes.set(&need.options, |bytes, option| {
                 let (setup, teardown) = (option.setup.unwrap_or(need.setup), option.teardown.unwrap_or(need.teardown));
-                bytes.text(option.resource.as_str()).windows(&option.windows).number(setup.0).number(teardown.0)
+                bytes.text(option.resource.as_str()).windows(&option.windows).number(setup.0).number(teardown.0);
+                match option.duration.filter(|own| *own != task.duration) {
+                    Some(own) => bytes.number(own.0),
+                    None => bytes,
+                }
             });
+        }
+        if !task.after.is_empty() {
+            bytes.text("after").set(&task.after, |bytes, link| bytes.text(link.id.as_str()).number(link.lag.0));
+        }
+        if let Some(order) = &task.order {
+            bytes.text("order").text(order.as_str());
+        }
+        if let Some(due) = task.due {
+            bytes.text("due").number(due.0);
+        }
+        if task.weight != 1 {
+            bytes.text("weight").number(task.weight.into());
+        }
+        if task.pausable {
+            bytes.text("pausable");
+        }
+        if task.step_from_opening {
+            bytes.text("step_from_opening");
         }
         bytes.finish()
     }

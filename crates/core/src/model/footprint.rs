@@ -3,7 +3,7 @@
 //! It depends only on what the record says, not on how it came there, so a restart counts the same as the server that
 //! stopped. The benchmark `memory` compares it with resident memory.
 
-use super::{CandidateTerms, Claim, Labels, Need, Outage, Reservation, Resource, Shift, Task};
+use super::{CandidateTerms, Claim, Details, Labels, Link, Need, Outage, Reservation, Resource, Shift, Task};
 use crate::base::time::Interval;
 
 /// The two counts in front of whatever is in an `Arc`.
@@ -11,7 +11,7 @@ const ARC_HEADER: usize = 16;
 /// An id up to this length lies inside its record.
 const INLINE_ID: usize = 24;
 /// The box for a reservation's labels, expiry and task.
-const EXTRAS: usize = 48;
+const EXTRAS: usize = 64;
 /// A node of a `BTreeMap` of strings, the most entries that it holds, and how many it keeps when it splits.
 const LABEL_NODE: usize = 640;
 const LABELS_PER_NODE: usize = 11;
@@ -22,6 +22,8 @@ const INDEX_ENTRY: usize = 28;
 const LABEL_INDEX_ENTRY: usize = 44;
 /// A holder and two breakpoints.
 const CLAIM_ENTRIES: usize = 104;
+/// Two more breakpoints.
+const GAP_ENTRIES: usize = 44;
 /// A claim's entries in its lane's own index.
 const LANE_ENTRIES: usize = 160;
 /// Two breakpoints in each of a schedule's two timelines.
@@ -66,20 +68,38 @@ impl Reservation {
         self.record_footprint()
             + INDEX_ENTRY
             + self.expires_at().map_or(0, |_| INDEX_ENTRY)
-            + self.labels().len() * LABEL_INDEX_ENTRY
+            + (self.labels().len() + self.after().len() + self.order().iter().len()) * LABEL_INDEX_ENTRY
+            + self.details().gaps.all().count() * GAP_ENTRIES
             + in_schedules.sum::<usize>()
     }
 
     /// The record alone.
     pub fn record_footprint(&self) -> usize {
-        let has_extras = !self.labels().is_empty() || self.expires_at().is_some() || self.task().is_some();
+        let has_extras =
+            !self.labels().is_empty() || self.expires_at().is_some() || self.task().is_some() || self.has_details();
         block(ARC_HEADER + size_of::<Reservation>())
             + id(self.id.as_str())
             + if self.claims.len() > 1 { block(self.claims.len().next_power_of_two() * size_of::<Claim>()) } else { 0 }
             + if has_extras { EXTRAS } else { 0 }
             + labels(self.labels())
             + self.task().map_or(0, |task| task.footprint())
+            + if self.has_details() { self.details().footprint(self.claims.len()) } else { 0 }
     }
+}
+
+impl Details {
+    fn footprint(&self, claims: usize) -> usize {
+        let gaps = (0..claims).map(|claim| size_of::<Vec<Interval>>() + list::<Interval>(self.gaps.of(claim).len()));
+        block(size_of::<Details>())
+            + links(&self.after)
+            + self.order.as_ref().map_or(0, |name| shared_text(name.as_str()))
+            + if self.gaps.is_empty() { 0 } else { ARC_HEADER + gaps.sum::<usize>() }
+            + self.pinned_task.as_ref().map_or(0, |task| task.footprint())
+    }
+}
+
+fn links(links: &[Link]) -> usize {
+    list::<Link>(links.len()) + links.iter().map(|link| id(link.id.as_str())).sum::<usize>()
 }
 
 impl Task {
@@ -88,6 +108,7 @@ impl Task {
             + id(self.id.as_str())
             + list::<Interval>(self.windows.len())
             + labels(&self.labels)
+            + links(&self.after)
             + list::<Need>(self.needs.len())
             + self.needs.iter().map(Need::footprint).sum::<usize>()
     }
@@ -118,9 +139,17 @@ impl Resource {
     /// The record alone.
     pub fn record_footprint(&self) -> usize {
         let calendar = self.calendar.as_ref().map_or(0, |calendar| {
-            let shifts = calendar.shifts.iter().flat_map(|shift| [&shift.rrule, &shift.start, &shift.end]);
+            let shifts = calendar
+                .shifts
+                .iter()
+                .flat_map(|shift| [&shift.rrule, &shift.start, &shift.end, &shift.first_day, &shift.last_day]);
             let texts = [&calendar.time_zone, &calendar.first_day, &calendar.last_day].into_iter();
-            texts.chain(shifts).chain(&calendar.closed_days).map(|text| block(text.len())).sum::<usize>()
+            texts
+                .chain(shifts)
+                .chain(&calendar.closed_days)
+                .filter(|text| !text.is_empty())
+                .map(|text| block(text.len()))
+                .sum::<usize>()
                 + list::<Shift>(calendar.shifts.len())
                 + list::<String>(calendar.closed_days.len())
                 + block(calendar.expanded.len() * size_of::<Interval>())
@@ -130,6 +159,12 @@ impl Resource {
             + labels(&self.labels)
             + block(self.up.len() * size_of::<Interval>())
             + block(self.down.len() * size_of::<Outage>())
+            + self
+                .down
+                .iter()
+                .filter(|outage| !outage.id.is_empty())
+                .map(|outage| block(outage.id.len()))
+                .sum::<usize>()
             + calendar
     }
 }

@@ -3,6 +3,7 @@
 pub mod error;
 pub mod fingerprint;
 mod footprint;
+pub mod links;
 mod names;
 pub mod refusal;
 mod reservation;
@@ -12,8 +13,8 @@ mod task;
 pub mod validate;
 mod weight;
 
-pub use names::{Labels, Quoted, ReservationId, ResourceName, Revision, Units, selects};
-pub use reservation::Reservation;
+pub use names::{Labels, OrderName, Quoted, ReservationId, ResourceName, Revision, Units, selects};
+pub use reservation::{Details, Reservation};
 pub use resource::{Calendar, Lane, LaneKind, Outage, Resource, Shift};
-pub use slot::{Claim, Claims, Slot, Track};
-pub use task::{CandidateTerms, Grid, Need, Task};
+pub use slot::{Claim, Claims, Gaps, Holding, Slot, Track};
+pub use task::{CandidateTerms, Grid, Link, Need, Task};

@@ -18,6 +18,10 @@ pub struct ResourceName(ArcStr);
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ReservationId(CompactString);
 
+/// What the steps of one order have in common.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct OrderName(ArcStr);
+
 macro_rules! text {
     ($name:ident) => {
         impl $name {
@@ -48,6 +52,7 @@ macro_rules! text {
 }
 text!(ResourceName);
 text!(ReservationId);
+text!(OrderName);
 
 /// Users' text as a message shows it: in quotes, cut if it is longer than any name may be, and with whatever could hide
 /// or steer spelled out. Unlike `{:?}` it leaves combining marks alone, without which many scripts cannot be read.

@@ -2,11 +2,12 @@
 
 use std::fmt;
 
-use crate::base::time::Interval;
+use crate::base::time::{Interval, Span, Time};
 use crate::model::{ReservationId, ResourceName};
 
 /// How many blockers, and ids of each, the sentence names.
 const NAMED_IN_SENTENCE: usize = 3;
+const MAX_NAMED_TASKS: usize = 64;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Refusal {
@@ -18,8 +19,25 @@ pub struct Refusal {
     /// Why an allocator's refusal is not proven.
     pub doubt: Option<Doubt>,
     pub overload: Option<Overload>,
+    /// The tasks that found no place, or that are proven not to fit together.
+    pub tasks: Vec<ReservationId>,
+    /// What the caller could do about it, or must know first.
+    pub cause: Option<Cause>,
     /// Whether a list was cut.
     pub truncated: bool,
+}
+
+/// Why something is refused, where the blockers do not tell.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Cause {
+    /// Tasks that could move are in the way of a call that moves none.
+    MovableWork,
+    /// The task cannot pause, and no candidate is up for longer than this at a time.
+    LongerThanUpTime(Span),
+    /// The resource is never up again.
+    CalendarEnded { resource: ResourceName, at: Time },
+    /// Its links leave it no start within its windows.
+    Links,
 }
 
 /// What kept an allocator from a place that may exist.
@@ -54,6 +72,19 @@ pub struct Overload {
     pub tasks: Vec<ReservationId>,
 }
 
+impl Refusal {
+    /// Adds to its tasks, while there is room.
+    pub fn name_tasks(&mut self, ids: impl IntoIterator<Item = ReservationId>) {
+        for id in ids {
+            if self.tasks.len() == MAX_NAMED_TASKS {
+                self.truncated = true;
+            } else if !self.tasks.contains(&id) {
+                self.tasks.push(id);
+            }
+        }
+    }
+}
+
 impl fmt::Display for Blocker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:?} is ", self.resource)?;
@@ -70,6 +101,24 @@ impl fmt::Display for Blocker {
             f.write_str(" and others")?;
         }
         write!(f, " from {}", self.interval)
+    }
+}
+
+impl fmt::Display for Cause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Cause::MovableWork => f.write_str("movable work is in the way, which make_room would move"),
+            Cause::LongerThanUpTime(longest) => {
+                write!(
+                    f,
+                    "it is longer than any stretch of up-time ({longest}); with pausable it could wait in between"
+                )
+            }
+            Cause::CalendarEnded { resource, at } => {
+                write!(f, "the up-time of {resource:?} ends for good at {at}; extend its calendar")
+            }
+            Cause::Links => f.write_str("the tasks that it is linked to leave it no start within its windows"),
+        }
     }
 }
 
@@ -90,10 +139,16 @@ impl fmt::Display for Refusal {
         if self.blockers.len() > NAMED_IN_SENTENCE {
             clauses.push("more is in the way".into());
         }
+        clauses.extend(self.cause.as_ref().map(Cause::to_string));
         if clauses.is_empty() {
             clauses.push(
                 "its windows are too short, or leave no start that its step, options and frozen time allow".into(),
             );
+        }
+        if !self.tasks.is_empty() {
+            let mut names: Vec<_> = self.tasks.iter().take(NAMED_IN_SENTENCE).map(|id| format!("{id:?}")).collect();
+            names.extend((self.tasks.len() > NAMED_IN_SENTENCE).then(|| "others".into()));
+            clauses.insert(0, format!("there is no room for {}", names.join(", ")));
         }
         if let Some(overload) = &self.overload {
             clauses.push(format!("more work must be done from {} than there is room for", overload.interval));

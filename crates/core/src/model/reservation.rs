@@ -4,11 +4,15 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::{Claim, Claims, Labels, ReservationId, ResourceName, Revision, Slot, Task, slot};
-use crate::base::time::{Interval, Time};
+use super::{
+    Claim, Claims, Gaps, Holding, Labels, Link, OrderName, ReservationId, ResourceName, Revision, Slot, Task, slot,
+};
+use crate::base::time::{Interval, Span, Time, merged};
 use crate::model::fingerprint::Fingerprint;
 
 /// Never edited once shared: a change makes a new record.
+///
+/// Its task, or its pinned task, always has its priority, labels, links and order.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Reservation {
     pub id: ReservationId,
@@ -28,20 +32,36 @@ struct Extras {
     labels: Labels,
     expires_at: Option<Time>,
     task: Option<Arc<Task>>,
+    /// Boxed in turn, because most of those that have the above have none of this.
+    details: Option<Box<Details>>,
+}
+
+/// What only some reservations have.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Details {
+    /// Each names a live reservation, once.
+    pub after: Vec<Link>,
+    pub order: Option<OrderName>,
+    pub pausable: bool,
+    pub gaps: Gaps,
+    /// The task that it last had, while it is fixed.
+    pub pinned_task: Option<Arc<Task>>,
+    /// Whether its terms, labels or priority have been updated, so that a request with the present ones is a retry too.
+    pub is_updated: bool,
 }
 
 impl Reservation {
     /// A fixed, confirmed reservation of priority zero.
     pub fn new(id: ReservationId, slot: Slot, fingerprint: Fingerprint) -> Reservation {
-        let Slot { interval, claims } = slot;
-        Reservation { id, interval, claims, priority: 0, version: Revision::PENDING, fingerprint, extras: None }
+        let Slot { interval, claims, gaps } = slot;
+        let plain =
+            Reservation { id, interval, claims, priority: 0, version: Revision::PENDING, fingerprint, extras: None };
+        if gaps.is_empty() { plain } else { plain.with_details(|details| details.gaps = gaps) }
     }
 
     /// A movable reservation for a task.
     pub fn of_task(task: Arc<Task>, slot: Slot, fingerprint: Fingerprint) -> Reservation {
-        let reservation =
-            Reservation { priority: task.priority, ..Reservation::new(task.id.clone(), slot, fingerprint) };
-        reservation.with_labels(task.labels.clone()).with_task(Some(task))
+        Reservation::new(task.id.clone(), slot, fingerprint).with_terms(task)
     }
 
     /// The start of the next version of this record.
@@ -50,7 +70,38 @@ impl Reservation {
     }
 
     pub fn moved_to(&self, slot: Slot) -> Reservation {
-        Reservation { interval: slot.interval, claims: slot.claims, ..self.revised() }
+        let Slot { interval, claims, gaps } = slot;
+        Reservation { interval, claims, ..self.revised() }.with_details(|details| details.gaps = gaps)
+    }
+
+    /// Makes it movable, with all that the task says about it.
+    pub fn with_terms(self, task: Arc<Task>) -> Reservation {
+        let described = Reservation { priority: task.priority, ..self }.with_labels(task.labels.clone());
+        let described = described.with_details(|details| {
+            details.after.clone_from(&task.after);
+            details.order.clone_from(&task.order);
+            details.pausable = task.pausable;
+            details.pinned_task = None;
+        });
+        described.with_task(Some(task))
+    }
+
+    /// Makes it fixed. It remembers its task, so that it can be freed again.
+    pub fn pinned(self) -> Reservation {
+        match self.task().cloned() {
+            Some(task) => self.with_task(None).with_details(|details| details.pinned_task = Some(task)),
+            None => self,
+        }
+    }
+
+    /// Brings its task, or its pinned task, into line with a change of priority, labels or links.
+    pub fn with_task_in_line(self) -> Reservation {
+        let in_line = |task: &Arc<Task>| {
+            let (labels, after) = (self.labels().clone(), self.after().to_vec());
+            Arc::new(Task { priority: self.priority, labels, after, ..Task::clone(task) })
+        };
+        let (task, pinned_task) = (self.task().map(in_line), self.details().pinned_task.as_ref().map(in_line));
+        self.with_task(task).with_details(|details| details.pinned_task = pinned_task)
     }
 
     pub fn with_labels(self, labels: Labels) -> Reservation {
@@ -65,10 +116,12 @@ impl Reservation {
         self.with_extras(|extras| extras.task = task)
     }
 
+    pub fn with_details(self, edit: impl FnOnce(&mut Details)) -> Reservation {
+        self.with_extras(|extras| edit_box(&mut extras.details, edit))
+    }
+
     fn with_extras(mut self, edit: impl FnOnce(&mut Extras)) -> Reservation {
-        let mut extras = self.extras.take().map(|extras| *extras).unwrap_or_default();
-        edit(&mut extras);
-        self.extras = (extras != Extras::default()).then(|| Box::new(extras));
+        edit_box(&mut self.extras, edit);
         self
     }
 
@@ -87,8 +140,37 @@ impl Reservation {
         self.extras.as_ref()?.task.as_ref()
     }
 
+    pub fn details(&self) -> &Details {
+        static NONE: Details = Details {
+            after: Vec::new(),
+            order: None,
+            pausable: false,
+            gaps: Gaps::NONE,
+            pinned_task: None,
+            is_updated: false,
+        };
+        self.extras.as_ref().and_then(|extras| extras.details.as_deref()).unwrap_or(&NONE)
+    }
+
+    pub fn has_details(&self) -> bool {
+        self.extras.as_ref().is_some_and(|extras| extras.details.is_some())
+    }
+
+    pub fn after(&self) -> &[Link] {
+        &self.details().after
+    }
+
+    pub fn order(&self) -> Option<&OrderName> {
+        self.details().order.as_ref()
+    }
+
     pub fn slot(&self) -> Slot {
-        Slot { interval: self.interval, claims: self.claims.clone() }
+        Slot { interval: self.interval, claims: self.claims.clone(), gaps: self.details().gaps.clone() }
+    }
+
+    /// Whether the other has the same times and claims.
+    pub fn has_same_place(&self, other: &Reservation) -> bool {
+        self.interval == other.interval && self.claims == other.claims && self.details().gaps == other.details().gaps
     }
 
     /// From the start of its first claim to the end of its last.
@@ -96,9 +178,35 @@ impl Reservation {
         slot::extent(self.interval, &self.claims)
     }
 
+    /// Its interval less the time for which any claim has a gap.
+    pub fn working_time(&self) -> Span {
+        let pauses = merged(self.details().gaps.all().collect());
+        pauses.into_iter().fold(self.interval.length(), |left, pause| left - pause.length())
+    }
+
     /// Its claims on one resource.
     pub fn claims_on<'a>(&'a self, resource: &'a ResourceName) -> impl Iterator<Item = &'a Claim> {
         self.claims.iter().filter(move |claim| claim.resource == *resource)
+    }
+
+    /// What it takes: its claims, less their gaps.
+    pub fn holdings(&self) -> impl Iterator<Item = Holding<'_>> {
+        slot::holdings(&self.claims, &self.details().gaps)
+    }
+
+    pub fn holdings_on<'a>(&'a self, resource: &'a ResourceName) -> impl Iterator<Item = Holding<'a>> {
+        self.holdings().filter(move |holding| holding.resource == resource)
+    }
+
+    /// How many units of a resource it takes at an instant.
+    pub fn units_at(&self, resource: &ResourceName, time: Time) -> i64 {
+        let covering = self.holdings_on(resource).filter(|own| own.interval.start <= time && time < own.interval.end);
+        covering.map(|own| own.units).sum()
+    }
+
+    /// Whether it takes anything of a resource during an interval.
+    pub fn holds(&self, resource: &ResourceName, during: Interval) -> bool {
+        self.holdings_on(resource).any(|holding| holding.interval.overlaps(during))
     }
 
     /// The resources that it claims, each once.
@@ -108,4 +216,26 @@ impl Reservation {
         names.dedup();
         names
     }
+}
+
+/// Edits what is kept in a box only while it differs from the default.
+fn edit_box<T: Default + PartialEq>(boxed: &mut Option<Box<T>>, edit: impl FnOnce(&mut T)) {
+    match boxed {
+        Some(value) => {
+            edit(value);
+            if **value == T::default() {
+                *boxed = None;
+            }
+        }
+        None => {
+            let mut value = T::default();
+            edit(&mut value);
+            *boxed = (value != T::default()).then(|| Box::new(value));
+        }
+    }
+}
+
+#[test]
+fn a_plain_booking_fits_one_block_of_128_bytes_with_its_counts() {
+    assert!(size_of::<Reservation>() + 2 * size_of::<usize>() <= 128);
 }

@@ -17,8 +17,10 @@ pub struct Resource {
     pub version: Revision,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Outage {
+    /// Empty if it has none.
+    pub id: String,
     pub interval: Interval,
     /// Absent: all of them.
     pub units: Option<Units>,
@@ -40,6 +42,9 @@ pub struct Shift {
     pub rrule: String,
     pub start: String,
     pub end: String,
+    /// Empty for the calendar's own.
+    pub first_day: String,
+    pub last_day: String,
 }
 
 /// The specialised allocator that runs a resource.
@@ -57,6 +62,13 @@ pub enum LaneKind {
     Online,
 }
 
+impl Outage {
+    /// One without an id.
+    pub fn new(interval: Interval, units: Option<Units>) -> Outage {
+        Outage { id: String::new(), interval, units }
+    }
+}
+
 impl Resource {
     /// An ordinary resource that is always up.
     pub fn new(name: ResourceName, capacity: Units) -> Resource {
@@ -72,14 +84,18 @@ impl Resource {
         }
     }
 
-    /// The units that exist at each time: the capacity during up-time, less the outages, and never below zero.
-    pub fn supply(&self) -> Timeline {
-        let up = match &self.calendar {
+    /// When it is up, outages aside, in order.
+    pub fn hours(&self) -> Vec<Interval> {
+        match &self.calendar {
             None if self.up.is_empty() => vec![Interval::ALWAYS],
             None => merged(self.up.clone()),
             Some(calendar) => merged([self.up.as_slice(), &calendar.expanded].concat()),
-        };
-        let up = up.into_iter().map(|interval| (interval, self.capacity.level()));
+        }
+    }
+
+    /// The units that exist at each time: the capacity during its hours, less the outages, and never below zero.
+    pub fn supply(&self) -> Timeline {
+        let up = self.hours().into_iter().map(|interval| (interval, self.capacity.level()));
         let down = self.down.iter().map(|outage| (outage.interval, -outage.units.unwrap_or(self.capacity).level()));
         let net = Timeline::from_levels(up.chain(down));
         Timeline::from_levels(net.levels(Interval::ALWAYS).filter(|(_, level)| *level > 0))

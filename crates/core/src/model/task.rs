@@ -1,6 +1,6 @@
 //! Work whose time and resources Slotwise chooses.
 
-use super::{Labels, ReservationId, ResourceName, Units};
+use super::{Labels, OrderName, ReservationId, ResourceName, Units};
 use crate::base::time::{Interval, Span, Time};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -14,6 +14,24 @@ pub struct Task {
     pub priority: i32,
     pub grid: Option<Grid>,
     pub labels: Labels,
+    /// It starts only once these have ended.
+    pub after: Vec<Link>,
+    /// The tasks of one order are placed all or none, and evicted together.
+    pub order: Option<OrderName>,
+    pub due: Option<Time>,
+    /// What each tick past `due` counts.
+    pub weight: u32,
+    /// Whether it waits while a resource is not up. Its duration then counts working time.
+    pub pausable: bool,
+    /// Whether the grid's steps count from each opening of its first resource.
+    pub step_from_opening: bool,
+}
+
+/// At least `lag` passes between the end of the reservation `id` and the start of the link's owner.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Link {
+    pub id: ReservationId,
+    pub lag: Span,
 }
 
 /// The times `origin` plus a multiple of `step`.
@@ -44,13 +62,39 @@ pub struct CandidateTerms {
     pub windows: Vec<Interval>,
     pub setup: Option<Span>,
     pub teardown: Option<Span>,
+    /// Replaces the task's.
+    pub duration: Option<Span>,
 }
 
 impl Task {
     /// A task with one window that needs one unit of any one of `resources`.
     pub fn simple(id: ReservationId, duration: Span, window: Interval, resources: Vec<ResourceName>) -> Task {
         let needs = vec![Need::one_of(resources)];
-        Task { id, duration, windows: vec![window], needs, priority: 0, grid: None, labels: Labels::new() }
+        Task {
+            id,
+            duration,
+            windows: vec![window],
+            needs,
+            priority: 0,
+            grid: None,
+            labels: Labels::new(),
+            after: Vec::new(),
+            order: None,
+            due: None,
+            weight: 1,
+            pausable: false,
+            step_from_opening: false,
+        }
+    }
+
+    /// Whether its end, or its steps, depend on which resources it takes.
+    pub fn has_variants(&self) -> bool {
+        self.pausable || self.step_from_opening || self.needs.iter().any(Need::has_durations)
+    }
+
+    /// What it costs to end then: its weight for each tick past its due time.
+    pub fn lateness(&self, end: Time) -> i128 {
+        self.due.map_or(0, |due| i128::from((end - due).0.max(0)) * i128::from(self.weight))
     }
 }
 
@@ -65,6 +109,10 @@ impl Need {
             setup: Span::ZERO,
             teardown: Span::ZERO,
         }
+    }
+
+    pub fn has_durations(&self) -> bool {
+        self.options.iter().any(|option| option.duration.is_some())
     }
 
     /// The resources that it gives by name.

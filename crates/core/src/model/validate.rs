@@ -1,7 +1,11 @@
 //! What makes a record well formed, checked wherever one comes in: from a request, a store or a backup.
 
 pub use super::names::MAX_NAME_BYTES;
-use super::{Calendar, Claim, Labels, Lane, LaneKind, Need, Quoted, Reservation, Resource, Task};
+use std::collections::HashSet;
+
+use super::{
+    Calendar, Claim, Labels, Lane, LaneKind, Link, Need, Outage, Quoted, Reservation, ReservationId, Resource, Task,
+};
 use crate::base::time::{Interval, Span};
 use crate::model::error::{Error, Result};
 
@@ -11,6 +15,11 @@ pub const MAX_LABEL_VALUE_BYTES: usize = 4096;
 pub const MAX_CLAIMS: usize = 1000;
 /// In any one list.
 pub const MAX_INTERVALS: usize = 100_000;
+/// Of one task.
+pub const MAX_LINKS: usize = 1000;
+/// Of one reservation, over all its claims.
+pub const MAX_GAPS: usize = 10_000;
+const MAX_OUTAGE_ID_BYTES: usize = 64;
 
 /// Fails with `problem` unless `holds`.
 pub fn require(holds: bool, field: &str, problem: impl std::fmt::Display) -> Result<()> {
@@ -85,13 +94,54 @@ pub fn reservation(reservation: &Reservation) -> Result<()> {
     claims(&reservation.claims, reservation.interval)?;
     labels("labels", reservation.labels())?;
     require(reservation.expires_at().is_none_or(|time| time.checked().is_some()), "expires_at", "is out of range")?;
+    let details = reservation.details();
+    links(&reservation.id, &details.after)?;
+    details.order.as_ref().map_or(Ok(()), |order| name("order", order.as_str()))?;
+    gaps(reservation)?;
+    if let Some(pinned) = &details.pinned_task {
+        task(pinned).map_err(|error| error.under("pinned_task"))?;
+        require(reservation.task().is_none(), "pinned_task", "is only for a fixed reservation")?;
+    }
     let Some(own) = reservation.task() else { return Ok(()) };
     task(own).map_err(|error| error.under("task"))?;
     let units = own.needs.iter().flat_map(|need| (0..need.count).map(|_| need.units));
+    let options = own.needs.iter().flat_map(|need| &need.options);
+    let mut durations = options.filter_map(|option| option.duration).chain([own.duration]);
+    let working_time = reservation.working_time();
     let is_its_own = own.id == reservation.id
-        && own.duration == reservation.interval.length()
+        && durations.any(|duration| duration == working_time)
+        && (&own.after, &own.order, own.pausable) == (&details.after, &details.order, details.pausable)
         && units.eq(reservation.claims.iter().map(|claim| claim.units));
     require(is_its_own, "task", "does not describe this reservation")
+}
+
+/// Those of each claim lie strictly inside the work, in order and apart.
+fn gaps(reservation: &Reservation) -> Result<()> {
+    let details = reservation.details();
+    require(details.pausable || details.gaps.is_empty(), "gaps", "are only for pausable work")?;
+    at_most("gaps", details.gaps.all().count(), MAX_GAPS)?;
+    for claim in 0..reservation.claims.len() {
+        let edges = details.gaps.of(claim).iter().flat_map(|gap| [gap.start, gap.end]);
+        let edges = [reservation.interval.start].into_iter().chain(edges).chain([reservation.interval.end]);
+        require(edges.is_sorted_by(|earlier, later| earlier < later), "gaps", "are out of order")?;
+    }
+    Ok(())
+}
+
+fn links(owner: &ReservationId, after: &[Link]) -> Result<()> {
+    at_most("after", after.len(), MAX_LINKS)?;
+    each("after", after, |link| {
+        name("id", link.id.as_str())?;
+        span("lag", link.lag)
+    })?;
+    if after.iter().any(|link| link.id == *owner) {
+        return Err(super::links::cycle_error(&[owner]));
+    }
+    let mut ids = HashSet::new();
+    match after.iter().find(|link| !ids.insert(&link.id)) {
+        Some(twice) => Err(Error::invalid("after", format!("names {:?} twice", twice.id))),
+        None => Ok(()),
+    }
 }
 
 pub fn task(task: &Task) -> Result<()> {
@@ -108,6 +158,17 @@ pub fn task(task: &Task) -> Result<()> {
     let problem = format_args!("ask for {claims} resources at once, and the limit is {MAX_CLAIMS}");
     require(claims <= MAX_CLAIMS as u64, "needs", problem)?;
     each("needs", &task.needs, need)?;
+    let mut with_durations = task.needs.iter().enumerate().filter(|(_, need)| need.has_durations());
+    if let Some(((first, _), (second, _))) = with_durations.next().zip(with_durations.next()) {
+        return Err(Error::invalid(
+            "needs",
+            format!("{first} and {second} both have options with durations; only one need may"),
+        ));
+    }
+    links(&task.id, &task.after)?;
+    task.order.as_ref().map_or(Ok(()), |order| name("order", order.as_str()))?;
+    require(task.due.is_none_or(|due| due.checked().is_some()), "due", "must lie in the years 1 to 9999")?;
+    require(task.grid.is_some() || !task.step_from_opening, "step_from_opening", "needs a step")?;
     let has_own_windows = |need: &Need| {
         need.resources.is_empty() && need.selector.is_empty() && need.options.iter().all(|o| !o.windows.is_empty())
     };
@@ -119,12 +180,14 @@ fn need(need: &Need) -> Result<()> {
     let has_candidates = !(need.resources.is_empty() && need.selector.is_empty() && need.options.is_empty());
     require(has_candidates, "", "has no candidates: give resources, a selector or options")?;
     require(need.count > 0, "count", "must be at least 1")?;
+    require(need.count == 1 || !need.has_durations(), "count", "must be 1 where options have durations")?;
     span("setup", need.setup)?;
     span("teardown", need.teardown)?;
     labels("selector", &need.selector)?;
     each("resources", &need.resources, |resource| name("", resource.as_str()))?;
     each("options", &need.options, |option| {
         name("resource", option.resource.as_str())?;
+        option.duration.map_or(Ok(()), |own| positive_span("duration", own))?;
         span("setup", option.setup.unwrap_or_default())?;
         span("teardown", option.teardown.unwrap_or_default())?;
         intervals("windows", &option.windows)
@@ -136,11 +199,27 @@ pub fn resource(resource: &Resource) -> Result<()> {
     labels("labels", &resource.labels)?;
     intervals("up", &resource.up)?;
     at_most("down", resource.down.len(), MAX_INTERVALS)?;
-    each("down", &resource.down, |outage| interval("interval", outage.interval))?;
+    each("down", &resource.down, outage)?;
+    let mut ids = HashSet::new();
+    if let Some(twice) = resource.down.iter().find(|outage| !outage.id.is_empty() && !ids.insert(&outage.id)) {
+        return Err(Error::invalid("down", format!("has the id {} twice", Quoted(&twice.id))));
+    }
     if let Some(Calendar { expanded, .. }) = &resource.calendar {
         intervals("calendar", expanded)?;
     }
     resource.lane.map_or(Ok(()), |own| lane(own, resource.capacity.get()).map_err(|error| error.under("allocator")))
+}
+
+pub fn outage(outage: &Outage) -> Result<()> {
+    if !outage.id.is_empty() {
+        name("id", &outage.id)?;
+    }
+    require(
+        outage.id.len() <= MAX_OUTAGE_ID_BYTES,
+        "id",
+        format_args!("is longer than the limit of {MAX_OUTAGE_ID_BYTES} bytes"),
+    )?;
+    interval("interval", outage.interval)
 }
 
 fn lane(lane: Lane, capacity: u32) -> Result<()> {

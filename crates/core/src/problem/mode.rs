@@ -1,10 +1,12 @@
 //! One way to meet a need. This is the only place that knows how long a task lasts and holds a resource.
 
+use super::pauses::Pauses;
+use super::steps::Steps;
 use super::{Pool, Starts};
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::{Direction, Interval, Span, Time};
 use crate::base::timeline::Timeline;
-use crate::model::{Claim, Grid, ResourceName, Units};
+use crate::model::{Claim, ResourceName, Units};
 
 /// The terms on which any resource of `pool` can meet a need.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -13,8 +15,11 @@ pub struct Mode {
     pub units: Units,
     /// As far as windows allow. The grid applies on top.
     pub(super) starts: Starts,
-    pub(super) grid: Option<Grid>,
+    pub(super) steps: Steps,
+    /// Of working time.
     pub(super) duration: Span,
+    /// Absent if it works without a break.
+    pub(super) pauses: Option<Pauses>,
     pub(super) setup: Span,
     pub(super) teardown: Span,
 }
@@ -37,22 +42,23 @@ impl Mode {
     }
 
     pub fn has_grid(&self) -> bool {
-        self.grid.is_some()
+        self.steps != Steps::Any
     }
 
     /// Whether it may start then.
     pub fn allows(&self, start: Time) -> bool {
-        self.starts.contains(start) && self.floor(start) == start
+        let is_up = self.pauses.as_ref().is_none_or(|pauses| pauses.joint.stretch_at(start).is_some());
+        is_up && self.starts.contains(start) && self.floor(start) == start
     }
 
     /// The first time on its grid from `time` on.
     pub fn ceil(&self, time: Time) -> Time {
-        self.grid.map_or(time, |grid| grid.ceil(time))
+        self.steps.ceil(time)
     }
 
     /// The last time on its grid up to `time`.
     pub fn floor(&self, time: Time) -> Time {
-        self.grid.map_or(time, |grid| grid.floor(time))
+        self.steps.floor(time)
     }
 
     /// A range of starts, cut down so that its first and last lie on the grid.
@@ -67,7 +73,24 @@ impl Mode {
 
     /// When the work itself runs, if it starts then.
     pub fn work(&self, start: Time) -> Interval {
-        Interval::starting(start, self.duration)
+        match &self.pauses {
+            None => Interval::starting(start, self.duration),
+            Some(pauses) => Interval::new(start, pauses.joint.end_of(start, self.duration).unwrap_or(Time::MAX)),
+        }
+    }
+
+    /// Where it holds nothing of its resource, if the work runs in that interval.
+    pub fn gaps(&self, work: Interval) -> impl Iterator<Item = Interval> + '_ {
+        self.pauses.iter().flat_map(move |pauses| pauses.own.gaps(work))
+    }
+
+    pub fn may_pause(&self) -> bool {
+        self.pauses.is_some()
+    }
+
+    /// The time for which it works, which is the least from its start to its end.
+    pub fn working_time(&self) -> Span {
+        self.duration
     }
 
     /// When it holds a resource, if it starts then.
@@ -82,12 +105,21 @@ impl Mode {
 
     /// The first start, on its grid or not, at which it holds nothing before `time`.
     pub fn start_after(&self, time: Time) -> Time {
-        time + self.setup
+        let ready = time + self.setup;
+        self.pauses.as_ref().map_or(ready, |pauses| pauses.joint.first_from(ready).unwrap_or(Time::MAX.max(ready)))
     }
 
     /// The last start, on its grid or not, at which it holds nothing from `time` on.
     pub fn start_before(&self, time: Time) -> Time {
-        time - self.duration - self.teardown
+        self.last_start_ending_by(time - self.teardown)
+    }
+
+    /// The last start, on its grid or not, at which the work ends by `end`.
+    pub fn last_start_ending_by(&self, end: Time) -> Time {
+        match &self.pauses {
+            None => end - self.duration,
+            Some(pauses) => pauses.joint.start_of(end, self.duration).unwrap_or(Time::MIN - Span::TICK),
+        }
     }
 
     /// All that it might hold if it starts in the range `starts`.
@@ -102,13 +134,29 @@ impl Mode {
 
     /// Whether it may start then, and would find room in `free`.
     pub fn fits(&self, free: &Timeline, start: Time) -> bool {
-        self.allows(start) && free.is_free(self.held(start), self.units.level())
+        self.allows(start)
+            && match &self.pauses {
+                None => free.is_free(self.held(start), self.units.level()),
+                Some(pauses) => {
+                    pauses.first_shortage(self, free, self.work(start), &mut Budget::unlimited()) == Ok(None)
+                }
+            }
     }
 
     /// The first or last start in a range at which it would find room in `free`, on its grid or not.
-    pub fn fit_within(&self, free: &Timeline, direction: Direction, starts: Interval) -> Option<Time> {
-        let fit = free.fit(direction, self.reach(starts), self.least_length(), self.units.level())?;
-        Some(self.start_after(fit.start))
+    pub fn fit_within(
+        &self,
+        free: &Timeline,
+        direction: Direction,
+        starts: Interval,
+        budget: &mut Budget<'_>,
+    ) -> Result<Option<Time>, Exhausted> {
+        budget.spend(1)?;
+        if let Some(pauses) = &self.pauses {
+            return pauses.fit_within(self, free, direction, starts, budget);
+        }
+        let fit = free.fit(direction, self.reach(starts), self.least_length(), self.units.level());
+        Ok(fit.map(|fit| self.start_after(fit.start)))
     }
 
     /// Its next start from `from` on, or going backward its previous one, at which it would find room in `free`.
@@ -122,8 +170,7 @@ impl Mode {
         let snap = |time| if direction == Direction::Forward { self.ceil(time) } else { self.floor(time) };
         let mut from = from;
         while let Some(starts) = self.starts.range_from(direction, snap(from)) {
-            budget.spend(1)?;
-            from = match (self.fit_within(free, direction, starts), direction) {
+            from = match (self.fit_within(free, direction, starts, budget)?, direction) {
                 (Some(start), _) if snap(start) == start => return Ok(Some(start)),
                 (Some(off_grid), _) => off_grid,
                 (None, Direction::Forward) => starts.end,
@@ -137,20 +184,27 @@ impl Mode {
     pub fn slack(&self, free: &Timeline, direction: Direction, start: Time) -> Span {
         let (held, units) = (self.held(start), self.units.level());
         let in_gap = match direction {
-            Direction::Forward => self.start_before(free.free_until(direction, held.end, units)) - start,
-            Direction::Backward => start - self.start_after(free.free_until(direction, held.start, units)),
+            Direction::Forward => free.free_until(direction, held.end, units) - held.end,
+            Direction::Backward => held.start - free.free_until(direction, held.start, units),
         };
         let in_range = self.starts.range_from(direction, start).map_or(Span::TICK, Interval::length) - Span::TICK;
-        in_gap.min(in_range)
+        let in_up_time = self.pauses.as_ref().map_or(Span::MAX, |pauses| pauses.slack(direction, self.work(start)));
+        in_gap.min(in_range).min(in_up_time)
     }
 
     /// The starts in `zone` from which it cannot slide further one way, for its windows or for one of the `edges`.
     pub fn tight_starts(&self, zone: Interval, edges: impl Iterator<Item = Time>) -> Vec<Time> {
         let allowed = self.starts.within(zone);
-        let at_windows = allowed.ranges().iter().map(|range| (range.start, range.end - Span::TICK));
+        let first_up = |time| self.pauses.as_ref().and_then(|pauses| pauses.joint.first_from(time)).unwrap_or(time);
+        let at_windows = allowed.ranges().iter().map(|range| (first_up(range.start), range.end - Span::TICK));
         let at_edges = edges.map(|edge| (self.start_after(edge), self.start_before(edge)));
         let on_grid = at_windows.chain(at_edges).flat_map(|(after, before)| [self.ceil(after), self.floor(before)]);
-        on_grid.filter(|start| allowed.contains(*start)).collect()
+        on_grid.filter(|start| allowed.contains(*start) && self.allows(*start)).collect()
+    }
+
+    /// Drops the starts at which the work would not lie inside `bounds`.
+    pub fn keep_work_inside(&mut self, bounds: Interval) {
+        self.keep_starts(Interval::new(bounds.start, self.last_start_ending_by(bounds.end) + Span::TICK));
     }
 
     /// Drops the starts outside a range.
@@ -160,7 +214,11 @@ impl Mode {
 
     /// The starts that keep the work inside one window. Windows that touch do not join: a task cannot straddle two.
     pub(super) fn starts_inside(&self, windows: &[Interval]) -> Starts {
-        Starts::new(windows.iter().map(|window| Interval::new(window.start, window.end - self.duration + Span::TICK)))
+        Starts::new(
+            windows
+                .iter()
+                .map(|window| Interval::new(window.start, self.last_start_ending_by(window.end) + Span::TICK)),
+        )
     }
 
     /// The starts that keep its claim within the supported years.

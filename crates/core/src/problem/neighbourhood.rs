@@ -1,4 +1,4 @@
-//! The movable tasks that some others could displace, directly or through a chain.
+//! The movable tasks that some others could displace, directly or through a chain of tasks and links.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use super::{Explored, Mode, Pool, Problem, Terms};
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::Interval;
 use crate::ledger::View;
-use crate::model::{Reservation, ReservationId, ResourceName};
+use crate::model::{Link, Reservation, ReservationId, ResourceName};
 
 /// It grows breadth-first, and holds what it has found so far if a budget ends.
 pub struct Neighbourhood<'a> {
@@ -51,11 +51,42 @@ impl<'a> Neighbourhood<'a> {
         Ok(())
     }
 
+    /// Meets the movable tasks that one is linked to, either way.
+    pub fn meet_linked(
+        &mut self,
+        id: &ReservationId,
+        after: &[Link],
+        budget: &mut Budget<'_>,
+    ) -> Result<(), Exhausted> {
+        let earlier = after.iter().filter_map(|link| self.view.reservation(&link.id));
+        for linked in Vec::from_iter(earlier.chain(self.view.successors(id))) {
+            // The schedule's copy lives as long as the view.
+            let holders = self.view.schedule(&linked.claims[0].resource).map(|schedule| schedule.holders());
+            let mut holders = holders.into_iter().flat_map(|holders| holders.overlapping(linked.interval));
+            if let Some(holder) = holders.find(|holder| holder.reservation.id == linked.id) {
+                self.meet_one(&holder.reservation, budget)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn meet_one(&mut self, held: &'a Arc<Reservation>, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
+        budget.spend(1)?;
+        if self.problem.is_movable(held) && self.seen.insert(&held.id) {
+            budget.spend(self.steps_per_claim * held.claims.len() as u64)?;
+            self.met.push(held);
+        }
+        Ok(())
+    }
+
     /// Goes on from each task that has been met. Says whether it got to them all, so that no other task can matter.
     pub fn expand(&mut self, budget: &mut Budget<'_>) -> Result<bool, Exhausted> {
         while let Some(&next) = self.met.get(self.expanded.len()) {
             let Some(terms) = self.problem.terms_of_movable(next, budget)? else { return Ok(false) };
             self.meet(&terms, budget)?;
+            if terms.is_linked {
+                self.meet_linked(&next.id, next.after(), budget)?;
+            }
             self.expanded.push((next, terms));
         }
         Ok(true)
@@ -73,13 +104,9 @@ impl<'a> Neighbourhood<'a> {
         budget.spend(reaches.len() as u64)?;
         let Some(schedule) = self.view.schedule(name) else { return Ok(()) };
         let explored = self.explored.entry(schedule.name()).or_default();
-        let fresh = reaches.iter().flat_map(|reach| explored.add(*reach));
-        for holder in fresh.flat_map(|part| schedule.holders().overlapping(part)) {
-            budget.spend(1)?;
-            if self.problem.is_movable(&holder.reservation) && self.seen.insert(&holder.reservation.id) {
-                budget.spend(self.steps_per_claim * holder.reservation.claims.len() as u64)?;
-                self.met.push(&holder.reservation);
-            }
+        let fresh = Vec::from_iter(reaches.iter().flat_map(|reach| explored.add(*reach)));
+        for holder in fresh.into_iter().flat_map(|part| schedule.holders().overlapping(part)) {
+            self.meet_one(&holder.reservation, budget)?;
         }
         Ok(())
     }

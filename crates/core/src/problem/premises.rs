@@ -3,6 +3,7 @@
 //! Such a method takes one of these and not [`Terms`], so a task of another kind cannot reach it. The constructors name
 //! every field that they read from, so a new one does not compile until it has been thought about here.
 
+use super::steps::Steps;
 use super::{Mode, NeedTerms, Terms, Variant};
 use crate::base::time::{Span, Time};
 use crate::model::{Grid, Units};
@@ -27,11 +28,32 @@ pub struct Independent<'a> {
     pub phase: Phase,
 }
 
+/// A task that takes one unit of one resource without a break, and whose place does not depend on where any other is.
+/// Its length may differ from one mode to the next.
+#[derive(Clone, Copy)]
+pub struct Solitary<'a>(&'a Terms);
+
+impl<'a> Solitary<'a> {
+    pub fn modes(self) -> impl Iterator<Item = (&'a Mode, FixedLength)> {
+        self.0.modes().filter_map(|mode| Some((mode, mode.fixed_length()?)))
+    }
+}
+
 impl Mode {
     pub fn fixed_length(&self) -> Option<FixedLength> {
-        let Mode { pool: _, units: _, starts: _, grid, duration: _, setup, teardown: _ } = *self;
-        let phase = grid.map(|grid| Grid { origin: grid.floor(Time(0)), ..grid });
-        Some(FixedLength { setup, length: self.least_length(), phase })
+        let Mode { pool: _, units: _, starts: _, steps, duration: _, pauses: None, setup, teardown: _ } = self else {
+            return None;
+        };
+        let phase = match steps {
+            Steps::Any => None,
+            Steps::Even(grid) => Some(Grid { origin: grid.floor(Time(0)), ..*grid }),
+            Steps::FromOpenings { .. } => return None,
+        };
+        Some(FixedLength { setup: *setup, length: self.least_length(), phase })
+    }
+
+    pub fn has_setup(&self) -> bool {
+        self.setup > Span::ZERO
     }
 
     /// Whether it holds its resource for longer than it works.
@@ -41,8 +63,14 @@ impl Mode {
 }
 
 impl Terms {
+    pub fn solitary(&self) -> Option<Solitary<'_>> {
+        let Terms { variants: _, earliest_asked: _, is_linked: false } = self else { return None };
+        let is_simple = |mode: &Mode| mode.units == Units::ONE && mode.fixed_length().is_some();
+        (self.claim_count() == 1 && self.modes().all(is_simple)).then_some(Solitary(self))
+    }
+
     pub fn independent(&self) -> Option<Independent<'_>> {
-        let Terms { variants, earliest_asked: _ } = self;
+        let Terms { variants, earliest_asked: _, is_linked: false } = self else { return None };
         let [variant] = &variants[..] else { return None };
         let mode = self.modes().next()?;
         Some(Independent { variant, duration: mode.duration, phase: mode.fixed_length()?.phase })

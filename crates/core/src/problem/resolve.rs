@@ -1,17 +1,20 @@
 //! From a task as it was asked for to its terms as things are now.
 
 use std::cell::RefCell;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::steps::Steps;
+use super::variants::{Calendars, DraftMode, DraftNeed};
 use super::{Mode, NeedTerms, Pool, Starts, Terms, Variant};
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::{Interval, Span, Time};
 use crate::ledger::View;
 use crate::model::error::{Error, Result};
-use crate::model::{Labels, Need, Quoted, Reservation, ResourceName, Task};
+use crate::model::validate::MAX_GAPS;
+use crate::model::{CandidateTerms, Labels, Link, Need, Quoted, Reservation, ReservationId, ResourceName, Task};
 
 /// The most candidates of one task, over all its needs, with selectors expanded.
 const MAX_CANDIDATES: usize = 100_000;
@@ -28,6 +31,12 @@ pub struct Freedom {
     pub frozen_before: Option<Time>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exception {
+    Stays,
+    MustMove,
+}
+
 /// A namespace as one call sees it. Tasks with equal needs share their pools, which are worked out once.
 pub struct Problem<'a> {
     pub view: &'a dyn View,
@@ -35,6 +44,13 @@ pub struct Problem<'a> {
     selected: RefCell<HashMap<Labels, Pool>>,
     /// Only the long lists.
     named: RefCell<HashMap<Vec<ResourceName>, Pool>>,
+    calendars: Calendars,
+    /// The ids that the call's own tasks are after.
+    link_targets: HashSet<ReservationId>,
+    /// Those of them that are the call's own too.
+    own_targets: HashSet<ReservationId>,
+    /// Reservations that stay where they are whatever their tasks say, and some that may move though they are frozen.
+    exceptions: HashMap<ReservationId, Exception>,
 }
 
 impl Freedom {
@@ -58,7 +74,39 @@ impl Terms {
 
 impl<'a> Problem<'a> {
     pub fn new(view: &'a dyn View, freedom: Freedom) -> Problem<'a> {
-        Problem { view, freedom, selected: RefCell::default(), named: RefCell::default() }
+        Problem {
+            view,
+            freedom,
+            selected: RefCell::default(),
+            named: RefCell::default(),
+            calendars: Calendars::default(),
+            link_targets: HashSet::new(),
+            own_targets: HashSet::new(),
+            exceptions: HashMap::new(),
+        }
+    }
+
+    /// To be told of the call's own tasks before any terms are asked for, since links to a task bind it too.
+    pub fn with_tasks(self, tasks: &[Arc<Task>]) -> Problem<'a> {
+        let mut problem = self.with_links(tasks.iter().flat_map(|task| &task.after));
+        let targets = Vec::from_iter(tasks.iter().map(|task| &task.id).filter(|id| problem.is_link_target(id)));
+        problem.own_targets.extend(targets.into_iter().cloned());
+        problem
+    }
+
+    /// Likewise for the links of a reservation that the call is about.
+    pub fn with_links<'l>(mut self, links: impl IntoIterator<Item = &'l Link>) -> Problem<'a> {
+        self.link_targets.extend(links.into_iter().map(|link| link.id.clone()));
+        self
+    }
+
+    pub fn with_exceptions(
+        mut self,
+        ids: impl IntoIterator<Item = ReservationId>,
+        exception: Exception,
+    ) -> Problem<'a> {
+        self.exceptions.extend(ids.into_iter().map(|id| (id, exception)));
+        self
     }
 
     /// The task of a reservation that may be moved. This is the one rule for that.
@@ -66,11 +114,24 @@ impl<'a> Problem<'a> {
         let Freedom { move_existing, frozen_before } = self.freedom;
         let is_on_lane = || reservation.claims.iter().any(|claim| claim.track.is_some());
         let is_frozen = || frozen_before.is_some_and(|time| reservation.extent().start < time);
-        reservation.task().filter(|_| move_existing && !is_on_lane() && !is_frozen())
+        reservation.task().filter(|_| match self.exception(&reservation.id) {
+            Some(exception) => exception == Exception::MustMove,
+            None => move_existing && !is_on_lane() && !is_frozen(),
+        })
     }
 
+    /// Whether it may end up elsewhere, which a fixed reservation does only if it must.
     pub fn is_movable(&self, reservation: &Reservation) -> bool {
-        self.movable(reservation).is_some()
+        self.movable(reservation).is_some() || self.exception(&reservation.id) == Some(Exception::MustMove)
+    }
+
+    /// Whether one of the call's own tasks is after it.
+    pub fn is_link_target(&self, id: &ReservationId) -> bool {
+        !self.link_targets.is_empty() && self.link_targets.contains(id)
+    }
+
+    fn exception(&self, id: &ReservationId) -> Option<Exception> {
+        if self.exceptions.is_empty() { None } else { self.exceptions.get(id).copied() }
     }
 
     /// Where a reservation may go. `None` if it may not move, or if its selectors have outgrown the limits.
@@ -83,67 +144,125 @@ impl<'a> Problem<'a> {
         Ok(Some(terms))
     }
 
-    /// The terms of a new task, all of whose named resources must exist and be ordinary ones.
+    /// The terms of a new task. All that it names must exist, and none of it may be a lane or be on one.
     pub fn terms_of_new(&self, task: &Task) -> Result<Terms> {
+        for link in &task.after {
+            let target = self.view.reservation(&link.id);
+            if target.is_some() || !self.own_targets.contains(&link.id) {
+                link.check_target(&task.id, target.as_deref())?;
+            }
+        }
         for name in task.needs.iter().flat_map(Need::named) {
             if self.view.require_schedule(name)?.resource().lane.is_some() {
                 return Err(Error::lane_rule(name, "is a lane, which takes only an Insert that names it alone"));
             }
         }
-        let terms = self.terms(task)?;
-        for (index, (need, resolved)) in task.needs.iter().zip(terms.needs()).enumerate() {
+        let needs = self.needs(task)?;
+        for (index, (need, resolved)) in task.needs.iter().zip(&needs).enumerate() {
             check_enough_candidates(need, resolved).map_err(|error| error.under(format_args!("needs[{index}]")))?;
         }
-        Ok(terms)
+        Ok(self.frozen(self.terms_from(task, needs)?))
     }
 
     /// The terms of a task as things are now: selectors are evaluated afresh, and named resources that have gone or
     /// become lanes are left out. It fails only if the task has grown past the limits.
     pub fn terms(&self, task: &Task) -> Result<Terms> {
+        Ok(self.frozen(self.terms_unfrozen(task)?))
+    }
+
+    /// Likewise, as if nothing were frozen.
+    pub fn terms_unfrozen(&self, task: &Task) -> Result<Terms> {
+        self.terms_from(task, self.needs(task)?)
+    }
+
+    /// Likewise for work that has begun, and so keeps its start and its resources, as when it overruns.
+    pub fn terms_going_on(&self, task: &Task, begun: &Reservation) -> Result<Terms> {
+        let start = Interval::starting(begun.interval.start, Span::TICK);
+        Ok(self.terms_unfrozen(task)?.confined_to(&begun.claims).starting_within(start))
+    }
+
+    fn frozen(&self, mut terms: Terms) -> Terms {
+        if let Some(time) = self.freedom.frozen_before {
+            terms.freeze_before(time);
+        }
+        terms
+    }
+
+    fn terms_from(&self, task: &Task, needs: Vec<DraftNeed<'_>>) -> Result<Terms> {
         let mut size = Size::default();
-        let needs = task.needs.iter().map(|need| self.need_terms(task, need, &mut size)).collect::<Result<_>>()?;
+        let mut variants = SmallVec::new();
+        if task.has_variants() {
+            for needs in self.calendars.variants(self.view, task, needs)? {
+                variants.push(size.variant(task, needs)?);
+            }
+        } else {
+            variants.push(size.variant(task, needs)?);
+        }
         let first_start = |windows: &[Interval]| windows.iter().map(|window| window.start).min();
         let options = task.needs.iter().flat_map(|need| &need.options);
         let earliest_asked =
             first_start(&task.windows).or_else(|| options.filter_map(|option| first_start(&option.windows)).min());
-        let mut terms =
-            Terms { variants: [Variant { needs }].into(), earliest_asked: earliest_asked.unwrap_or(Time::MIN) };
-        if let Some(time) = self.freedom.frozen_before {
-            terms.freeze_before(time);
-        }
-        Ok(terms)
+        let (bounds, is_linked) = self.links(task);
+        let terms = Terms { variants, earliest_asked: earliest_asked.unwrap_or(Time::MIN), is_linked };
+        Ok(if bounds == Interval::ALWAYS { terms } else { terms.working_inside(bounds) })
     }
 
-    fn need_terms(&self, task: &Task, need: &Need, size: &mut Size) -> Result<NeedTerms> {
-        let mut modes = SmallVec::<[Mode; 1]>::new();
-        let mut add = |pool: Pool, own_windows: &[Interval], setup: Span, teardown: Span| {
+    /// What the task's links to reservations that cannot move leave it, and whether it has any other links.
+    fn links(&self, task: &Task) -> (Interval, bool) {
+        let mut bounds = Interval::ALWAYS;
+        let mut is_linked = self.is_link_target(&task.id);
+        for link in &task.after {
+            match self.view.reservation(&link.id).filter(|earlier| !self.is_movable(earlier)) {
+                Some(earlier) => bounds.start = bounds.start.max(link.earliest_start(earlier.interval)),
+                None => is_linked = true,
+            }
+        }
+        for later in self.view.successors(&task.id) {
+            match later.after().iter().find(|link| link.id == task.id).filter(|_| !self.is_movable(&later)) {
+                Some(link) => bounds.end = bounds.end.min(later.interval.start - link.lag),
+                None => is_linked = true,
+            }
+        }
+        (bounds, is_linked)
+    }
+
+    fn needs<'t>(&self, task: &'t Task) -> Result<Vec<DraftNeed<'t>>> {
+        let mut size = Size::default();
+        task.needs.iter().map(|need| self.need(task, need, &mut size)).collect()
+    }
+
+    fn need<'t>(&self, task: &Task, need: &'t Need, size: &mut Size) -> Result<DraftNeed<'t>> {
+        let mut modes = SmallVec::new();
+        let mut add = |pool: Pool, option: Option<&'t CandidateTerms>| {
+            size.candidates += pool.resources().len();
             if !pool.resources().is_empty() {
-                let (units, grid, duration) = (need.units, task.grid, task.duration);
-                let mut mode = Mode { pool, units, starts: Starts::default(), grid, duration, setup, teardown };
-                mode.starts = size.task_starts(task, &mode);
-                if !own_windows.is_empty() {
-                    mode.starts = mode.starts.intersection(&mode.starts_inside(own_windows));
-                    size.ranges += mode.starts.ranges().len();
-                }
-                size.candidates += mode.pool.resources().len();
-                modes.push(mode);
+                let mode = Mode {
+                    pool,
+                    units: need.units,
+                    starts: Starts::default(),
+                    steps: task.grid.map_or(Steps::Any, Steps::Even),
+                    duration: option.and_then(|own| own.duration).unwrap_or(task.duration),
+                    pauses: None,
+                    setup: option.and_then(|own| own.setup).unwrap_or(need.setup),
+                    teardown: option.and_then(|own| own.teardown).unwrap_or(need.teardown),
+                };
+                modes.push(DraftMode { mode, windows: option.map_or(&[], |own| &own.windows) });
             }
             size.check()
         };
         // An option's own terms replace those that its resource would have by name or by selector.
         let mut taken: BTreeSet<_> = need.options.iter().map(|option| &option.resource).collect();
         if !need.resources.is_empty() {
-            add(without(self.named_pool(&need.resources), &taken), &[], need.setup, need.teardown)?;
+            add(without(self.named_pool(&need.resources), &taken), None)?;
         }
         for option in &need.options {
-            let pool = self.named_pool(std::slice::from_ref(&option.resource));
-            add(pool, &option.windows, option.setup.unwrap_or(need.setup), option.teardown.unwrap_or(need.teardown))?;
+            add(self.named_pool(std::slice::from_ref(&option.resource)), Some(option))?;
         }
         if !need.selector.is_empty() {
             taken.extend(&need.resources);
-            add(without(self.selected_pool(&need.selector), &taken), &[], need.setup, need.teardown)?;
+            add(without(self.selected_pool(&need.selector), &taken), None)?;
         }
-        Ok(NeedTerms { count: need.count as usize, modes })
+        Ok(DraftNeed { count: need.count as usize, modes })
     }
 
     fn selected_pool(&self, selector: &Labels) -> Pool {
@@ -178,19 +297,39 @@ impl<'a> Problem<'a> {
 struct Size {
     candidates: usize,
     ranges: usize,
-    /// The starts that the task's own windows allow, which most of its modes share.
-    shared_starts: Option<Starts>,
 }
 
 impl Size {
-    fn task_starts(&mut self, task: &Task, mode: &Mode) -> Starts {
+    /// Gives each mode its starts.
+    fn variant(&mut self, task: &Task, drafts: Vec<DraftNeed<'_>>) -> Result<Variant> {
         let windows = if task.windows.is_empty() { &[Interval::ALWAYS][..] } else { &task.windows };
-        let shared = self.shared_starts.get_or_insert_with(|| mode.starts_inside(windows));
-        let starts = shared.within(mode.possible_starts());
-        if !starts.is_same(shared) {
-            self.ranges += starts.ranges().len();
+        // Those that the task's own windows allow, which most modes share.
+        let mut shared = None;
+        let mut variant = Variant { needs: SmallVec::new() };
+        for DraftNeed { count, modes: drafts } in drafts {
+            let mut modes = SmallVec::new();
+            for DraftMode { mut mode, windows: own_windows } in drafts {
+                let shared = shared.get_or_insert_with(|| mode.starts_inside(windows));
+                mode.starts = shared.within(mode.possible_starts());
+                if !own_windows.is_empty() {
+                    mode.starts = mode.starts.intersection(&mode.starts_inside(own_windows));
+                }
+                self.ranges += if mode.starts.is_same(shared) { 0 } else { mode.starts.ranges().len() };
+                self.candidates += 1;
+                self.check()?;
+                modes.push(mode);
+            }
+            variant.needs.push(NeedTerms { count, modes });
         }
-        starts
+        if task.has_variants() {
+            self.ranges += windows.len();
+        }
+        match variant.gaps_beyond(MAX_GAPS) {
+            Some(gaps) => {
+                Err(Error::invalid("pausable", format!("could come to {gaps} gaps, and the limit is {MAX_GAPS}")))
+            }
+            None => Ok(variant),
+        }
     }
 
     fn check(&self) -> Result<()> {
@@ -209,11 +348,11 @@ fn without(pool: Pool, taken: &BTreeSet<&ResourceName>) -> Pool {
     Pool::new(Vec::from_iter(pool.resources().iter().filter(|name| !taken.contains(name)).cloned()))
 }
 
-fn check_enough_candidates(need: &Need, resolved: &NeedTerms) -> Result<()> {
-    if resolved.modes.iter().any(|mode| mode.pool.resources().len() >= resolved.count) {
+fn check_enough_candidates(need: &Need, resolved: &DraftNeed<'_>) -> Result<()> {
+    if resolved.modes.iter().any(|draft| draft.mode.pool.resources().len() >= resolved.count) {
         return Ok(());
     }
-    match BTreeSet::from_iter(resolved.candidates().map(|candidate| candidate.resource)).len() {
+    match BTreeSet::from_iter(resolved.modes.iter().flat_map(|draft| draft.mode.pool.resources())).len() {
         0 => {
             let labels = need.selector.iter().map(|(key, value)| Quoted(&format!("{key}={value}")).to_string());
             let labels = Vec::from_iter(labels).join(" and ");

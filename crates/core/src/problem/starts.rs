@@ -41,6 +41,9 @@ impl Starts {
     /// Those that lie in `range`.
     pub fn within(&self, range: Interval) -> Starts {
         let is_inside = self.0.first().zip(self.0.last()).is_none_or(|(first, last)| range.contains(first.hull(*last)));
+        if range.start >= range.end {
+            return Starts::default();
+        }
         if is_inside { self.clone() } else { Starts(self.inside_range(range).collect()) }
     }
 

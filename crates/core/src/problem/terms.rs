@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::{Candidate, Mode, Pool};
 use crate::base::time::{Interval, Time};
-use crate::model::{Claim, ResourceName, Slot};
+use crate::model::{Claim, Gaps, ResourceName, Slot};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Terms {
@@ -12,6 +12,8 @@ pub struct Terms {
     pub variants: SmallVec<[Variant; 1]>,
     /// The start of its first window, even if that is too short to hold it.
     pub earliest_asked: Time,
+    /// Whether it is linked to a task that is new or may move. Links to any other are in its starts already.
+    pub is_linked: bool,
 }
 
 /// The ways of running in which the start alone decides the end. Within one, the needs choose independently.
@@ -31,7 +33,7 @@ pub struct NeedTerms {
 
 impl Terms {
     pub fn nowhere() -> Terms {
-        Terms { variants: SmallVec::new(), earliest_asked: Time::MIN }
+        Terms { variants: SmallVec::new(), earliest_asked: Time::MIN, is_linked: false }
     }
 
     pub fn needs(&self) -> impl Iterator<Item = &NeedTerms> {
@@ -79,6 +81,16 @@ impl Terms {
         terms
     }
 
+    /// The same terms without the starts at which the work would not lie inside `bounds`.
+    pub fn working_inside(&self, bounds: Interval) -> Terms {
+        let mut terms = self.clone();
+        terms.earliest_asked = terms.earliest_asked.max(bounds.start);
+        for mode in terms.modes_mut() {
+            mode.keep_work_inside(bounds);
+        }
+        terms
+    }
+
     /// The same terms without the windows, to start at `from` or later.
     pub fn starting_from(&self, from: Time) -> Terms {
         let mut terms = self.clone();
@@ -105,6 +117,12 @@ impl Terms {
         for mode in self.modes_mut() {
             mode.keep_starts(Interval::new(mode.start_after(time), Time::MAX));
         }
+    }
+
+    /// Whether each need has enough candidates that allow a start, free or not.
+    pub fn has_candidates_at(&self, start: Time) -> bool {
+        let is_met = |need: &NeedTerms| need.candidates().filter(|own| own.mode.allows(start)).count() >= need.count;
+        self.variants.iter().any(|variant| variant.needs.iter().all(is_met))
     }
 
     /// The candidate behind each claim of a slot, unless the terms do not allow that slot.
@@ -135,10 +153,13 @@ impl Variant {
 
     fn candidates_of(&self, slot: &Slot) -> Option<Vec<Candidate<'_>>> {
         let start = slot.interval.start;
-        let candidates = self.claim_needs().zip(&slot.claims).map(|(need, claim)| {
+        let candidates = self.claim_needs().zip(&slot.claims).enumerate().map(|(index, (need, claim))| {
             need.candidates_on(&claim.resource).find(|candidate| {
                 let mode = candidate.mode;
-                mode.allows(start) && mode.work(start) == slot.interval && candidate.claim(start) == *claim
+                mode.allows(start)
+                    && mode.work(start) == slot.interval
+                    && candidate.claim(start) == *claim
+                    && mode.gaps(slot.interval).eq(slot.gaps.of(index).iter().copied())
             })
         });
         candidates.collect::<Option<Vec<_>>>().filter(|_| self.claim_count() == slot.claims.len())
@@ -162,11 +183,15 @@ impl NeedTerms {
 impl Slot {
     /// The slot at `start` on candidates of one variant, which come in the order of its needs.
     pub fn at<'a>(start: Time, candidates: impl IntoIterator<Item = Candidate<'a>>) -> Slot {
-        let mut slot = Slot { interval: Interval::new(start, start), claims: SmallVec::new() };
+        let mut slot = Slot::new(Interval::new(start, start), SmallVec::new());
+        let mut gaps = Vec::new();
         for candidate in candidates {
             slot.interval = candidate.mode.work(start);
             slot.claims.push(candidate.claim(start));
+            if candidate.mode.may_pause() {
+                gaps.push(candidate.mode.gaps(slot.interval).collect());
+            }
         }
-        slot
+        Slot { gaps: Gaps::new(gaps), ..slot }
     }
 }

@@ -1,23 +1,27 @@
 //! The ledger's rules: pure functions from a request and a view to a decision or an error.
 
+mod batch;
 mod check;
+mod reschedule;
 mod reservations;
 mod resources;
+mod update;
 
 use std::sync::Arc;
 
+pub use batch::{batch, batch_checked_at_end};
+pub(crate) use check::check_events;
 #[cfg(test)]
 pub use check::still_applies;
 pub use check::{Checked, are_current, check};
-pub use reservations::{Reschedule, Reserve, expire, expiry, has_ended, prune, prune_resources, replay, start_holds};
+pub use reschedule::Reschedule;
+pub use reservations::{Reserve, expire, expiry, has_ended, prune, prune_resources, replay, replay_task, start_holds};
+pub use update::Edit;
 
 use crate::base::time::Time;
-use crate::ledger::{Decision, Draft, Events, View};
+use crate::ledger::{Decision, View};
 use crate::model::error::{Error, Result};
-use crate::model::{Claim, Reservation, ReservationId, Resource, ResourceName, Revision, validate};
-
-/// Many small operations on one large reservation would otherwise make a change, and an answer, of any size.
-const MAX_BATCH_WEIGHT: usize = 256 << 20;
+use crate::model::{Claim, Outage, Reservation, ReservationId, Resource, ResourceName, Revision};
 
 /// A write that needs no search.
 #[derive(Clone, Debug)]
@@ -28,6 +32,8 @@ pub enum Operation {
     Confirm { id: ReservationId },
     Pin { id: ReservationId, if_version: Option<Revision> },
     PutResource { resource: Arc<Resource>, if_version: Option<Revision> },
+    Edit(Edit),
+    AddOutage { name: ResourceName, outage: Outage },
     DeleteResource { name: ResourceName },
 }
 
@@ -51,10 +57,11 @@ impl Operation {
         match self {
             Operation::Reserve(Reserve { id, .. })
             | Operation::Reschedule(Reschedule { id, .. })
+            | Operation::Edit(Edit { id, .. })
             | Operation::Release { id, .. }
             | Operation::Confirm { id }
             | Operation::Pin { id, .. } => Some(id),
-            Operation::PutResource { .. } | Operation::DeleteResource { .. } => None,
+            Operation::PutResource { .. } | Operation::AddOutage { .. } | Operation::DeleteResource { .. } => None,
         }
     }
 
@@ -64,26 +71,36 @@ impl Operation {
             Operation::Reserve(request) => (&request.slot.claims, None),
             Operation::Reschedule(request) => (&request.slot.claims, None),
             Operation::PutResource { resource, .. } => (&[], Some(&resource.name)),
-            Operation::DeleteResource { name } => (&[], Some(name)),
-            Operation::Release { .. } | Operation::Confirm { .. } | Operation::Pin { .. } => (&[], None),
+            Operation::DeleteResource { name } | Operation::AddOutage { name, .. } => (&[], Some(name)),
+            Operation::Release { .. } | Operation::Confirm { .. } | Operation::Pin { .. } | Operation::Edit(_) => {
+                (&[], None)
+            }
         };
         claims.iter().map(|claim| &claim.resource).chain(own)
+    }
+
+    /// Whether it could break or end a link.
+    pub fn heeds_links(&self) -> bool {
+        matches!(self, Operation::Reschedule(_) | Operation::Release { .. })
     }
 
     pub fn decide(&self, view: &dyn View, now: Time) -> Result<Checked<Answer>> {
         check(view, self.propose(view, now)?)
     }
 
-    fn propose(&self, view: &dyn View, now: Time) -> Result<Decision<Answer>> {
+    /// Its own event, which has yet to pass the check.
+    pub(crate) fn propose(&self, view: &dyn View, now: Time) -> Result<Decision<Answer>> {
         match self {
             Operation::Reserve(request) => reservations::reserve(view, request, now),
             Operation::Release { id, allow_missing, if_version } => {
                 reservations::release(view, id, *allow_missing, *if_version)
             }
-            Operation::Reschedule(request) => reservations::reschedule(view, request, now),
+            Operation::Reschedule(request) => reschedule::reschedule(view, request, now),
             Operation::Confirm { id } => reservations::confirm(view, id, now),
             Operation::Pin { id, if_version } => reservations::pin(view, id, *if_version, now),
             Operation::PutResource { resource, if_version } => resources::put(view, resource, *if_version),
+            Operation::Edit(request) => update::edit(view, request, now),
+            Operation::AddOutage { name, outage } => resources::add_outage(view, name, outage),
             Operation::DeleteResource { name } => resources::delete(view, name),
         }
     }
@@ -97,30 +114,6 @@ impl Answer {
             Answer::Changed | Answer::KeptResource(_) | Answer::Missing => None,
         }
     }
-}
-
-/// Decides operations in order, each seeing those before it, all or none. The answer has an entry for each operation
-/// on a reservation, which is empty where there was nothing to release.
-pub fn batch(view: &dyn View, operations: &[Operation], now: Time) -> Result<Checked<Vec<Option<Arc<Reservation>>>>> {
-    let mut draft = Draft::new(view);
-    let mut events = Events::new();
-    let mut answer = Vec::new();
-    let mut weight = 0;
-    for (index, operation) in operations.iter().enumerate() {
-        let step = operation.decide(&draft, now).map_err(|error| Error::InBatch { index, error: Box::new(error) })?;
-        if operation.id().is_some() {
-            let reservation = step.events.first().and_then(|event| event.reservation()).or(step.answer.reservation());
-            weight += reservation.map_or(0, |reservation| reservation.weight());
-            let problem = format_args!("touch more than the limit of {} MiB of reservations", MAX_BATCH_WEIGHT >> 20);
-            validate::require(weight <= MAX_BATCH_WEIGHT, "operations", problem)?;
-            answer.push(reservation.cloned());
-        }
-        for event in &step.events {
-            draft.apply(event);
-        }
-        events.extend(step.events);
-    }
-    Ok(Checked { events, answer })
 }
 
 fn check_version(name: &str, actual: Option<Revision>, expected: Option<Revision>) -> Result<()> {

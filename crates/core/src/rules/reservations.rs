@@ -8,7 +8,8 @@ use crate::base::time::{Interval, Span, Time};
 use crate::ledger::{Decision, Ending, Event, Events, Update, View};
 use crate::model::error::{Error, Result};
 use crate::model::fingerprint::Fingerprint;
-use crate::model::{Claim, Claims, Labels, Reservation, ReservationId, ResourceName, Revision, Slot};
+use crate::model::validate::{self, MAX_GAPS};
+use crate::model::{Claim, Claims, Gaps, Labels, Reservation, ReservationId, ResourceName, Revision, Slot, Task};
 
 #[derive(Clone, Debug)]
 pub struct Reserve {
@@ -17,20 +18,42 @@ pub struct Reserve {
     pub priority: i32,
     pub labels: Labels,
     pub hold_for: Option<Span>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Reschedule {
-    pub id: ReservationId,
-    /// Without claims: the same resources, setup and teardown as now.
-    pub slot: Slot,
-    pub if_version: Option<Revision>,
+    /// Whether it holds each resource only while that is up.
+    pub pausable: bool,
 }
 
 /// The reservation that an earlier copy of this request made, if it is still there.
 pub fn replay(view: &dyn View, id: &ReservationId, fingerprint: Fingerprint) -> Result<Option<Arc<Reservation>>> {
+    replay_or_updated(view, id, fingerprint, |_| None)
+}
+
+/// Likewise for a task, with its fingerprint.
+pub fn replay_task(
+    view: &dyn View,
+    task: &Task,
+    pin: bool,
+    hold_for: Option<Span>,
+) -> Result<(Fingerprint, Option<Arc<Reservation>>)> {
+    let fingerprint = Fingerprint::of_task(task, pin, hold_for);
+    let existing = replay_or_updated(view, &task.id, fingerprint, |held| {
+        let terms = if pin { held.details().pinned_task.as_ref() } else { held.task() };
+        terms.map(|terms| Fingerprint::of_task(terms, pin, hold_for))
+    })?;
+    Ok((fingerprint, existing))
+}
+
+/// `present` gives the fingerprint of a request for a reservation as it is now, which counts once it has been updated.
+fn replay_or_updated(
+    view: &dyn View,
+    id: &ReservationId,
+    fingerprint: Fingerprint,
+    present: impl Fn(&Reservation) -> Option<Fingerprint>,
+) -> Result<Option<Arc<Reservation>>> {
+    let is_its_own = |held: &Reservation| {
+        held.fingerprint == fingerprint || (held.details().is_updated && present(held) == Some(fingerprint))
+    };
     match view.reservation(id) {
-        Some(existing) if existing.fingerprint != fingerprint => Err(Error::IdTaken(id.clone())),
+        Some(existing) if !is_its_own(&existing) => Err(Error::IdTaken(id.clone())),
         existing => Ok(existing),
     }
 }
@@ -41,29 +64,57 @@ pub fn expiry(hold_for: Option<Span>, now: Time) -> Result<Option<Time>> {
     hold_for.map(|length| (now + length).checked().ok_or_else(too_late)).transpose()
 }
 
-/// Makes the new reservations among a search's events holds that count from `now`, however long the search took.
-pub fn start_holds(events: &mut [Event], hold_for: Option<Span>, now: Time) -> Result<()> {
+/// Makes the records that some of a search's events leave holds that count from `now`, however long the search took.
+pub fn start_holds<'a>(events: impl Iterator<Item = &'a mut Event>, hold_for: Option<Span>, now: Time) -> Result<()> {
     let Some(expires_at) = expiry(hold_for, now)? else { return Ok(()) };
     for event in events {
-        if let Event::Booked(new) = event {
-            *new = Arc::new(new.revised().with_expiry(Some(expires_at)));
+        if let Event::Booked(record) | Event::Updated { after: record, .. } = event {
+            *record = Arc::new(record.revised().with_expiry(Some(expires_at)));
         }
     }
     Ok(())
 }
 
 pub(super) fn reserve(view: &dyn View, request: &Reserve, now: Time) -> Result<Decision<Answer>> {
-    let fingerprint = Fingerprint::of_reserve(&request.slot, request.priority, &request.labels, request.hold_for);
-    if let Some(existing) = replay(view, &request.id, fingerprint)? {
+    let fingerprint_of = |slot: &Slot, priority, labels: &Labels, pausable| {
+        let plain = Fingerprint::of_reserve(slot, priority, labels, request.hold_for);
+        if pausable { plain.pausable() } else { plain }
+    };
+    let fingerprint = fingerprint_of(&request.slot, request.priority, &request.labels, request.pausable);
+    let present =
+        |held: &Reservation| Some(fingerprint_of(&held.slot(), held.priority, held.labels(), held.details().pausable));
+    if let Some(existing) = replay_or_updated(view, &request.id, fingerprint, present)? {
         return Ok(Decision::unchanged(Answer::Replayed(existing)));
     }
     let expires_at = expiry(request.hold_for, now)?;
-    let slot =
-        Slot { interval: request.slot.interval, claims: ordinary_claims(view, &request.slot.claims, "Reserve")? };
+    let mut slot = Slot::new(request.slot.interval, ordinary_claims(view, &request.slot.claims, "Reserve")?);
+    if request.pausable {
+        slot.gaps = gaps_of(view, slot.interval, &slot.claims)?;
+    }
     let mut reservation = Reservation::new(request.id.clone(), slot, fingerprint);
     reservation.priority = request.priority;
+    if request.pausable {
+        reservation = reservation.with_details(|details| details.pausable = true);
+    }
     let reservation = reservation.with_labels(request.labels.clone()).with_expiry(expires_at);
     Ok(Decision::single(Event::Booked(Arc::new(reservation)), Answer::Changed))
+}
+
+/// Where each claim's resource is not up, inside the work.
+pub(super) fn gaps_of(view: &dyn View, work: Interval, claims: &[Claim]) -> Result<Gaps> {
+    let mut by_claim = Vec::new();
+    let mut count = 0;
+    for claim in claims {
+        let gaps = Vec::from_iter(view.require_schedule(&claim.resource)?.up_time(work).gaps(work));
+        count += gaps.len();
+        validate::require(
+            count <= MAX_GAPS,
+            "pausable",
+            format_args!("comes to more than the limit of {MAX_GAPS} gaps"),
+        )?;
+        by_claim.push(gaps);
+    }
+    Ok(Gaps::new(by_claim))
 }
 
 pub(super) fn release(
@@ -80,30 +131,6 @@ pub(super) fn release(
         None if allow_missing => Ok(Decision::unchanged(Answer::Missing)),
         None => Err(Error::ReservationNotFound(id.clone())),
     }
-}
-
-pub(super) fn reschedule(view: &dyn View, request: &Reschedule, now: Time) -> Result<Decision<Answer>> {
-    let before = living(view, &request.id, request.if_version, now)?;
-    let mut claims = ordinary_claims(view, &before.claims, "Reschedule")?;
-    let interval = request.slot.interval;
-    if request.slot.claims.is_empty() {
-        for claim in &mut claims {
-            let (setup, teardown) =
-                (before.interval.start - claim.interval.start, claim.interval.end - before.interval.end);
-            claim.interval = interval.widened(setup, teardown);
-            if !Interval::ALWAYS.contains(claim.interval) {
-                return Err(Error::invalid("interval", "lies outside the years 1 to 9999 with its setup and teardown"));
-            }
-        }
-    } else {
-        claims = ordinary_claims(view, &request.slot.claims, "Reschedule")?;
-    }
-    let slot = Slot { interval, claims };
-    if slot == before.slot() && before.task().is_none() {
-        return Ok(Decision::unchanged(Answer::Kept(before)));
-    }
-    let after = before.moved_to(slot).with_task(None);
-    Ok(Decision::single(Event::updated(Update::Moved, before, after), Answer::Changed))
 }
 
 pub(super) fn confirm(view: &dyn View, id: &ReservationId, now: Time) -> Result<Decision<Answer>> {
@@ -126,7 +153,7 @@ pub(super) fn pin(
     if before.task().is_none() {
         return Ok(Decision::unchanged(Answer::Kept(before)));
     }
-    let after = before.revised().with_task(None);
+    let after = before.revised().pinned();
     Ok(Decision::single(Event::updated(Update::Pinned, before, after), Answer::Changed))
 }
 
@@ -165,7 +192,12 @@ fn expired_at(reservation: &Reservation, now: Time) -> Option<Time> {
 }
 
 /// A reservation that may still be edited. An overdue hold may not, even if its expiry is yet to be logged.
-fn living(view: &dyn View, id: &ReservationId, if_version: Option<Revision>, now: Time) -> Result<Arc<Reservation>> {
+pub(super) fn living(
+    view: &dyn View,
+    id: &ReservationId,
+    if_version: Option<Revision>,
+    now: Time,
+) -> Result<Arc<Reservation>> {
     let reservation = view.reservation(id).ok_or_else(|| Error::ReservationNotFound(id.clone()))?;
     if let Some(expires_at) = expired_at(&reservation, now) {
         return Err(Error::HoldExpired(id.clone(), expires_at));
@@ -175,7 +207,7 @@ fn living(view: &dyn View, id: &ReservationId, if_version: Option<Revision>, now
 }
 
 /// Checks that no claim is on a lane. The copies share their resources' own names, which saves a string a booking.
-fn ordinary_claims(view: &dyn View, claims: &[Claim], call: &str) -> Result<Claims> {
+pub(super) fn ordinary_claims(view: &dyn View, claims: &[Claim], call: &str) -> Result<Claims> {
     let copy = |claim: &Claim| {
         let resource = view.require_schedule(&claim.resource)?.resource();
         if resource.lane.is_some() {

@@ -5,7 +5,12 @@ use std::sync::Arc;
 use super::{Answer, check_version};
 use crate::ledger::{Decision, Event, View};
 use crate::model::error::{Error, Result};
-use crate::model::{Resource, ResourceName, Revision};
+use crate::model::validate::{self, MAX_INTERVALS};
+use crate::model::{Outage, Resource, ResourceName, Revision};
+
+/// Outages that are added one by one must still leave the resource small enough for one message.
+const MAX_LISTED_BYTES: usize = 3 << 20;
+const OUTAGE_BYTES: usize = 32;
 
 pub(super) fn put(view: &dyn View, resource: &Resource, if_version: Option<Revision>) -> Result<Decision<Answer>> {
     let existing = view.schedule(&resource.name);
@@ -27,6 +32,28 @@ pub(super) fn put(view: &dyn View, resource: &Resource, if_version: Option<Revis
         }
     }
     Ok(Decision::single(Event::ResourcePut(new), Answer::Changed))
+}
+
+/// One with an id replaces its namesake. Without an id, a whole outage that is there changes nothing.
+pub(super) fn add_outage(view: &dyn View, name: &ResourceName, outage: &Outage) -> Result<Decision<Answer>> {
+    let mut resource = Resource::clone(view.require_schedule(name)?.resource());
+    let is_repeat = |old: &Outage| {
+        outage.id.is_empty() && outage.units.is_none() && (old.interval, old.units) == (outage.interval, None)
+    };
+    match resource.down.iter().position(|old| !outage.id.is_empty() && old.id == outage.id) {
+        Some(namesake) => resource.down[namesake] = outage.clone(),
+        None if resource.down.iter().any(is_repeat) => {}
+        None => resource.down.push(outage.clone()),
+    }
+    let bytes =
+        resource.down.iter().map(|own| OUTAGE_BYTES + own.id.len()).sum::<usize>() + resource.up.len() * OUTAGE_BYTES;
+    let is_within_limits = resource.down.len() <= MAX_INTERVALS && bytes <= MAX_LISTED_BYTES;
+    validate::require(
+        is_within_limits,
+        "outage",
+        "is one too many for the resource: put it again without its past outages",
+    )?;
+    put(view, &resource, None)
 }
 
 pub(super) fn delete(view: &dyn View, name: &ResourceName) -> Result<Decision<Answer>> {

@@ -52,7 +52,7 @@ pub fn allowed_slots(ledger: &Ledger, task: &Task, starts: Interval) -> Vec<Slot
                 partial = partial.into_iter().flat_map(extend).collect();
             }
         }
-        slots.extend(partial.into_iter().map(|claims| Slot { interval, claims }));
+        slots.extend(partial.into_iter().map(|claims| Slot::new(interval, claims)));
     }
     slots
 }

@@ -62,9 +62,16 @@ pub fn put(ledger: &mut Ledger, resource: Resource) {
 /// Makes a fixed booking.
 pub fn book(ledger: &mut Ledger, id: &str, resource: &str, interval: Interval, count: u32) -> Result<Answer> {
     let claim = Claim { resource: resource.into(), units: units(count), interval, track: None };
-    let slot = Slot { interval, claims: [claim].into() };
+    let slot = Slot::new(interval, [claim].into());
     perform(
         ledger,
-        &Operation::Reserve(Reserve { id: id.into(), slot, priority: 0, labels: Labels::new(), hold_for: None }),
+        &Operation::Reserve(Reserve {
+            id: id.into(),
+            slot,
+            priority: 0,
+            labels: Labels::new(),
+            hold_for: None,
+            pausable: false,
+        }),
     )
 }

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::{book, put, random_span, units};
-use crate::base::time::{Span, Time};
+use crate::base::time::{Interval, Span, Time};
 use crate::ledger::Ledger;
 use crate::model::{CandidateTerms, Grid, Labels, Need, Outage, Resource, ResourceName, Task};
 
@@ -24,7 +24,7 @@ pub fn resource(rng: &mut Rng, name: ResourceName, horizon: i64) -> Resource {
     }
     for _ in 0..rng.usize(..3) {
         let interval = random_span(rng, horizon, 1 + horizon / 8);
-        resource.down.push(Outage { interval, units: rng.bool().then(|| units(rng.u32(1..=2))) });
+        resource.down.push(Outage::new(interval, rng.bool().then(|| units(rng.u32(1..=2)))));
     }
     resource
 }
@@ -54,6 +54,7 @@ pub fn task(rng: &mut Rng, id: &str, resources: usize, horizon: i64) -> Task {
                 windows: (0..rng.usize(..3)).map(|_| random_span(rng, horizon, horizon)).collect(),
                 setup: rng.bool().then(|| margin(rng)),
                 teardown: rng.bool().then(|| margin(rng)),
+                duration: None,
             })
             .collect(),
         count: if rng.u8(..5) == 0 { 2 } else { 1 },
@@ -62,12 +63,11 @@ pub fn task(rng: &mut Rng, id: &str, resources: usize, horizon: i64) -> Task {
         teardown: margin(rng),
     };
     Task {
-        id: id.into(),
         duration: Span(rng.i64(1..=5)),
         windows: (0..rng.usize(1..=3)).map(|_| random_span(rng, horizon, horizon)).collect(),
         needs: (0..rng.usize(1..=3).min(rng.usize(1..=3))).map(|_| need(rng)).collect(),
         priority: rng.i32(0..3),
         grid: (rng.u8(..3) == 0).then(|| Grid { step: Span(rng.i64(1..=4)), origin: Time(rng.i64(-5..50)) }),
-        labels: Labels::new(),
+        ..Task::simple(id.into(), Span::TICK, Interval::ALWAYS, Vec::new())
     }
 }

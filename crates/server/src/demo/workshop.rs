@@ -26,7 +26,12 @@ pub fn resources(today: Date) -> Vec<Resource> {
     let of_class =
         |name, class: &str| Resource { labels: [("class".into(), class.into())].into(), ..Resource::named(name) };
     let machinist = |name, rrule: &str, times: &[(&str, &str)]| {
-        let shift = |&(start, end): &(&str, &str)| Shift { rrule: rrule.into(), start: start.into(), end: end.into() };
+        let shift = |&(start, end): &(&str, &str)| Shift {
+            rrule: rrule.into(),
+            start: start.into(),
+            end: end.into(),
+            ..Default::default()
+        };
         let calendar = Calendar {
             time_zone: "UTC".into(),
             first_day: today.saturating_sub(30.days()).to_string(),
@@ -36,7 +41,7 @@ pub fn resources(today: Date) -> Vec<Resource> {
         };
         Resource { calendar: Some(calendar), ..of_class(name, "machinist") }
     };
-    let down = |from, to, units| vec![Outage { interval: Some(hours(today, from, to)), units }];
+    let down = |from, to, units| vec![Outage { interval: Some(hours(today, from, to)), units, ..Default::default() }];
     vec![
         machinist("machinist-1", "FREQ=DAILY", &[("06:00", "14:00")]),
         machinist("machinist-2", "FREQ=DAILY", &[("14:00", "22:00")]),

@@ -11,7 +11,7 @@ use elsa::FrozenMap;
 use parking_lot::Mutex;
 use slotwise_core::ledger::schedule::Schedule;
 use slotwise_core::ledger::{Event, Ledger, View};
-use slotwise_core::model::{Labels, Reservation, ReservationId, ResourceName, Revision};
+use slotwise_core::model::{Labels, OrderName, Reservation, ReservationId, ResourceName, Revision};
 
 use super::locking::{Locked, Shards, lock};
 
@@ -136,6 +136,23 @@ impl<'a> Cut<'a> {
         on_resources.chain((!has_same_candidates).then_some(Drift::Loosened)).max().unwrap_or_default()
     }
 
+    /// Whether the reservations that the events change have the same successors in `now`, and those that they end the same
+    /// order.
+    pub(super) fn has_same_ties(&self, events: &[Event], now: &dyn View) -> bool {
+        let then = &self.indexes.reservations;
+        events
+            .iter()
+            .filter_map(Event::before)
+            .all(|record| are_same(then.successors(&record.id), &now.successors(&record.id)))
+            && ended_orders(events).into_iter().all(|name| are_same(then.order(name), &now.order(name)))
+    }
+
+    /// Notes records that it has found by something other than their ids.
+    fn noted(&self, records: Vec<Arc<Reservation>>) -> Vec<Arc<Reservation>> {
+        self.asked.borrow_mut().ids.extend(records.iter().map(|record| record.id.clone()));
+        records
+    }
+
     /// Whether `now` describes the resource as it did, or likewise lacks it.
     pub(super) fn has_same_resource(&self, name: &ResourceName, now: &dyn View) -> bool {
         let then = self.indexes.resources.get(name.as_str());
@@ -172,4 +189,22 @@ impl View for Cut<'_> {
         let mut asked = self.asked.borrow_mut();
         asked.selections.entry(selector.clone()).or_insert_with(|| self.indexes.select(selector)).clone()
     }
+
+    fn successors(&self, id: &ReservationId) -> Vec<Arc<Reservation>> {
+        self.noted(self.indexes.successors(id))
+    }
+
+    fn order(&self, name: &OrderName) -> Vec<Arc<Reservation>> {
+        self.noted(self.indexes.order(name))
+    }
+}
+
+/// The orders of which some events end a step.
+pub(super) fn ended_orders(events: &[Event]) -> BTreeSet<&OrderName> {
+    events.iter().filter(|event| event.after().is_none()).filter_map(|event| event.before()?.order()).collect()
+}
+
+/// Whether two lists have the very same records.
+pub(super) fn are_same<'r>(one: impl Iterator<Item = &'r Arc<Reservation>>, other: &[Arc<Reservation>]) -> bool {
+    one.map(Arc::as_ptr).eq(other.iter().map(Arc::as_ptr))
 }

@@ -4,7 +4,8 @@ use std::sync::{Arc, Weak};
 use std::time::{Duration, SystemTime};
 
 use slotwise_core::base::time::Time;
-use slotwise_core::ledger::{Decision, View};
+use slotwise_core::ledger::{Decision, ReservationIndex, View};
+use slotwise_core::model::ReservationId;
 use slotwise_core::rules;
 
 use super::feed::Feed;
@@ -29,23 +30,31 @@ pub async fn expire_due(namespace: &Namespace, journal: Option<&Arc<Journal>>) -
         let now = now();
         let (due, next) = {
             let reservations = namespace.snapshot(&Scope::default())?.reservations;
-            let due = reservations.holds().take_while(|hold| hold.expires_at() <= Some(now)).take(HOLDS_PER_REVISION);
-            (
-                Vec::from_iter(due.map(|hold| hold.id.clone())),
-                reservations.holds().next().and_then(|hold| hold.expires_at()),
-            )
+            (due_together(&reservations, now), reservations.holds().next().and_then(|hold| hold.expires_at()))
         };
         if due.is_empty() {
             return Ok(next);
         }
         let seen = in_place(due.len() > FEW_HOLDS, || {
-            let scope = Scope { ids: due.iter().collect(), ..Scope::default() };
+            let scope = Scope { ids: due.iter().collect(), follows_links: true, ..Scope::default() };
             let decide =
                 |view: &dyn View| rules::check(view, Decision { events: rules::expire(view, &due, now), answer: () });
             namespace.transact(&scope, Some(&Ticket::free(journal)), decide)
         });
         namespace.settle(seen).await?;
     }
+}
+
+/// The first holds that are due, as many as one revision takes. Those that expire at one instant stay together if they
+/// can, since they may be one order's.
+fn due_together(reservations: &ReservationIndex, now: Time) -> Vec<ReservationId> {
+    let due = reservations.holds().take_while(|hold| hold.expires_at() <= Some(now));
+    let mut due = Vec::from_iter(due.take(HOLDS_PER_REVISION + 1));
+    if due.len() > HOLDS_PER_REVISION {
+        let whole_instants = due.partition_point(|hold| hold.expires_at() < due[HOLDS_PER_REVISION].expires_at());
+        due.truncate(if whole_instants > 0 { whole_instants } else { HOLDS_PER_REVISION });
+    }
+    due.into_iter().map(|hold| hold.id.clone()).collect()
 }
 
 /// Runs until the namespace ends. It holds the namespace only while it works, so that an unused one can be dropped.

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use slotwise_core::ledger::schedule::Schedule;
 use slotwise_core::ledger::{Change, Event, Events, Ledger, ReservationIndex, ResourceIndex, View};
-use slotwise_core::model::{Labels, Reservation, ReservationId, ResourceName, Revision};
+use slotwise_core::model::{Labels, OrderName, Reservation, ReservationId, ResourceName, Revision};
 use smallvec::SmallVec;
 
-use super::cut::OpenCuts;
+use super::cut::{OpenCuts, are_same};
 use super::locking::{Locked, Scope, lock};
 
 /// It is locked only for moments: to look things up, and to claim ids and a revision in one step.
@@ -62,11 +62,16 @@ impl Head {
 /// An id, and its record if it has one.
 type Known<'a> = (&'a ReservationId, Option<Arc<Reservation>>);
 
+type Records = BTreeMap<ReservationId, Arc<Reservation>>;
+
 /// What a scope's ids and selectors stood for at one revision.
 pub struct LookUp<'a> {
     revision: Revision,
     /// In order of id.
     records: SmallVec<[Known<'a>; 1]>,
+    /// Those that the records are linked to, if the scope follows links.
+    linked: Option<Records>,
+    orders: Vec<(&'a OrderName, Vec<Arc<Reservation>>)>,
     selections: BTreeMap<&'a Labels, Vec<ResourceName>>,
 }
 
@@ -78,7 +83,12 @@ impl<'a> LookUp<'a> {
         for (id, record) in &mut records {
             *record = head.reservations.get(id).cloned();
         }
-        let mut look_up = LookUp { revision: head.revision, records, selections: BTreeMap::new() };
+        let linked = scope.follows_links.then(|| {
+            linked_to(&head.reservations, &records).map(|record| (record.id.clone(), record.clone())).collect()
+        });
+        let orders =
+            scope.orders.iter().map(|name| (*name, head.reservations.order(name).cloned().collect())).collect();
+        let mut look_up = LookUp { revision: head.revision, records, linked, orders, selections: BTreeMap::new() };
         if !scope.selectors.is_empty() {
             let resources = head.resources.clone();
             drop(head);
@@ -91,7 +101,9 @@ impl<'a> LookUp<'a> {
 
     /// Those that its records hold, and those that its selectors match.
     pub fn resources(&self) -> impl Iterator<Item = &ResourceName> {
-        let claims = self.records.iter().flat_map(|(_, record)| record).flat_map(|record| &record.claims);
+        let records =
+            self.records.iter().flat_map(|(_, record)| record).chain(self.linked.iter().flat_map(Records::values));
+        let claims = records.flat_map(|record| &record.claims);
         claims.map(|claim| &claim.resource).chain(self.selections.values().flatten())
     }
 
@@ -110,8 +122,23 @@ impl<'a> LookUp<'a> {
             missing.iter().all(|name| head.resources.get(name.as_str()).is_none())
                 && self.selections.iter().all(|(selector, names)| head.resources.select(selector) == *names)
         };
-        self.records.iter().all(is_current) && (head.redefined_at <= self.revision || has_same_resources())
+        let has_same_links = |known: &Records| {
+            let is_known =
+                |record: &Arc<Reservation>| known.get(&record.id).is_some_and(|own| Arc::ptr_eq(own, record));
+            linked_to(&head.reservations, &self.records).all(is_known)
+                && known.keys().all(|id| head.reservations.get(id).is_some_and(is_known))
+        };
+        self.records.iter().all(is_current)
+            && self.linked.as_ref().is_none_or(has_same_links)
+            && self.orders.iter().all(|(name, steps)| are_same(head.reservations.order(name), steps))
+            && (head.redefined_at <= self.revision || has_same_resources())
     }
+}
+
+fn linked_to<'i>(index: &'i ReservationIndex, records: &'i [Known<'_>]) -> impl Iterator<Item = &'i Arc<Reservation>> {
+    records.iter().flat_map(|(_, record)| record).flat_map(|record| {
+        record.after().iter().filter_map(|link| index.get(&link.id)).chain(index.successors(&record.id))
+    })
 }
 
 /// Shows the locked resources, and of the reservations and selectors only the scope's. The other reservations on those
@@ -119,6 +146,7 @@ impl<'a> LookUp<'a> {
 pub struct LockedView<'a, 'l, 's> {
     pub locked: &'a Locked<'l>,
     pub look_up: &'a LookUp<'s>,
+    pub head: &'a Mutex<Head>,
 }
 
 impl View for LockedView<'_, '_, '_> {
@@ -128,8 +156,26 @@ impl View for LockedView<'_, '_, '_> {
 
     fn reservation(&self, id: &ReservationId) -> Option<Arc<Reservation>> {
         let records = &self.look_up.records;
-        let (_, record) = &records[records.binary_search_by(|(own, _)| (*own).cmp(id)).ok()?];
-        record.clone()
+        match records.binary_search_by(|(own, _)| (*own).cmp(id)) {
+            Ok(position) => records[position].1.clone(),
+            Err(_) => self.look_up.linked.as_ref()?.get(id).cloned(),
+        }
+    }
+
+    /// They cannot change while the reservation's own resources are locked.
+    fn successors(&self, id: &ReservationId) -> Vec<Arc<Reservation>> {
+        // An id that was free when it was looked up may have been taken since, which the commit will notice.
+        let records = &self.look_up.records;
+        let was_free = records.binary_search_by(|(own, _)| (*own).cmp(id)).is_ok_and(|at| records[at].1.is_none());
+        if was_free || self.look_up.linked.as_ref().is_some_and(Records::is_empty) {
+            return Vec::new();
+        }
+        lock(self.head).reservations.successors(id).cloned().collect()
+    }
+
+    fn order(&self, name: &OrderName) -> Vec<Arc<Reservation>> {
+        let known = self.look_up.orders.iter().find(|(own, _)| *own == name);
+        known.map(|(_, steps)| steps.clone()).expect("a decision uses only its scope's orders")
     }
 
     fn select(&self, selector: &Labels) -> Vec<ResourceName> {

@@ -10,7 +10,7 @@ use dashmap::DashMap;
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use slotwise_core::ledger::Schedules;
 use slotwise_core::ledger::schedule::Schedule;
-use slotwise_core::model::{Labels, ReservationId, ResourceName, Task};
+use slotwise_core::model::{Labels, OrderName, ReservationId, ResourceName, Task};
 use slotwise_core::rules::Operation;
 use smallvec::SmallVec;
 use tokio::task::block_in_place;
@@ -29,6 +29,11 @@ pub struct Scope<'a> {
     pub ids: SmallVec<[&'a ReservationId; 1]>,
     pub resources: SmallVec<[&'a ResourceName; 2]>,
     pub selectors: Vec<&'a Labels>,
+    /// Whether each id also brings the reservations that it is linked to, either way. So no link to a reservation can
+    /// come or go while its resources are locked.
+    pub follows_links: bool,
+    /// Orders that must gain and lose no step meanwhile. Their resources are not locked.
+    pub orders: Vec<&'a OrderName>,
     /// Whether resources may be put or deleted.
     pub redefines: bool,
 }
@@ -41,17 +46,19 @@ impl<'a> Scope<'a> {
     pub fn of_operations(operations: &'a [Operation]) -> Scope<'a> {
         Scope {
             ids: operations.iter().filter_map(Operation::id).collect(),
+            follows_links: operations.iter().any(Operation::heeds_links),
             redefines: operations.iter().any(|operation| operation.id().is_none()),
             ..Scope::of_resources(operations.iter().flat_map(Operation::resources))
         }
     }
 
-    /// The task's id and all its candidates.
-    pub fn of_task(task: &'a Task) -> Scope<'a> {
+    /// The ids of new tasks, those that they are after, and all their candidates.
+    pub fn of_tasks(tasks: &'a [Arc<Task>]) -> Scope<'a> {
+        let needs = || tasks.iter().flat_map(|task| &task.needs);
         Scope {
-            ids: [&task.id].into(),
-            selectors: task.needs.iter().map(|need| &need.selector).filter(|labels| !labels.is_empty()).collect(),
-            ..Scope::of_resources(task.needs.iter().flat_map(|need| need.named()))
+            ids: tasks.iter().flat_map(|task| task.after.iter().map(|link| &link.id).chain([&task.id])).collect(),
+            selectors: needs().map(|need| &need.selector).filter(|labels| !labels.is_empty()).collect(),
+            ..Scope::of_resources(needs().flat_map(|need| need.named()))
         }
     }
 }

@@ -253,7 +253,7 @@ impl Namespace {
             if look_up.has_records() && !look_up.still_holds(&lock(&self.head), missing) {
                 return Attempt::Overtaken;
             }
-            let view = LockedView { locked, look_up: &look_up };
+            let view = LockedView { locked, look_up: &look_up, head: &self.head };
             let decision = bugs::contain(|| (transaction.decide)(&view)).and_then(|decision| Ok(decision?));
             let turnover = decision.as_ref().map(|decision| Turnover::of(&decision.events, &view)).unwrap_or_default();
 

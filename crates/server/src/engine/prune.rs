@@ -86,7 +86,7 @@ impl Pruning<'_> {
             let reservations = self.namespace.snapshot(&Scope::default())?.reservations;
             let Found { ids, has_more } = self.find(&reservations, &last_id, CLAIMS_PER_STEP);
             drop(reservations);
-            let scope = Scope { ids: ids.iter().collect(), ..Scope::default() };
+            let scope = Scope { ids: ids.iter().collect(), follows_links: true, ..Scope::default() };
             let step = self.commit(&scope, |view| rules::prune(view, &ids, self.before))?;
             count += step.count;
             match ids.last().filter(|_| has_more) {
@@ -111,7 +111,10 @@ impl Pruning<'_> {
             .namespace
             .transact(scope, Some(&ticket), |view| rules::check(view, Decision { events: decide(view), answer: () }));
         drop(ticket);
-        self.settle(Seen { revision, result: result.map(|done| done.events().len()) })
+        self.settle(Seen {
+            revision,
+            result: result.map(|done| done.events().iter().filter(|event| event.after().is_none()).count()),
+        })
     }
 
     fn settle(&self, seen: Seen<usize>) -> Result<Pruned> {

@@ -14,7 +14,7 @@ use slotwise_proto::v1::ErrorReason;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use super::cut::{Asked, Cut, Drift};
+use super::cut::{Asked, Cut, Drift, ended_orders};
 use super::namespace::Turn;
 use super::{Done, Namespace, Scope, Seen, Ticket, now};
 use crate::bugs;
@@ -83,6 +83,23 @@ pub struct Found<T> {
 }
 
 impl Namespace {
+    /// Commits what a short decision under the scope's locks comes to. `None` from that means that it takes a search.
+    pub fn try_under_locks<T>(
+        &self,
+        scope: &Scope<'_>,
+        ticket: Option<Ticket>,
+        decide: impl Fn(&dyn View) -> CoreResult<Option<Decision<T>>>,
+    ) -> Option<Seen<Done<Found<T>>>> {
+        let Seen { revision, result } = self.transact(scope, ticket.as_ref(), |view| match decide(view)? {
+            Some(decision) => Ok(rules::check(view, decision)?.map(Some)),
+            None => Ok(Checked::unchanged(None)),
+        });
+        let found = |Done { change, answer }: Done<Option<T>>| {
+            Some(Done { change, answer: Found { answer: answer?, drift: Drift::None } })
+        };
+        Some(Seen { revision, result: result.map(found).transpose()? })
+    }
+
     /// Runs a search until it commits. It blocks. `ticket` gives `None` for a dry run.
     pub fn search<S: Search>(
         &self,
@@ -157,6 +174,8 @@ impl Namespace {
             ids: asked.ids.iter().chain(changed_ids.filter(|id| !asked.ids.contains(*id))).collect(),
             resources: touched.iter().copied().chain(&asked.resources).collect(),
             selectors: asked.selections.keys().collect(),
+            follows_links: true,
+            orders: ended_orders(events).into_iter().collect(),
             redefines: events.iter().any(|event| matches!(event, Event::ResourcePut(_))),
         };
         self.transact_in_turn(turn, &scope, Some(ticket), |view| {
@@ -164,7 +183,8 @@ impl Namespace {
             if drift > tolerated {
                 return Ok(Checked::unchanged(drift));
             }
-            if !touched.iter().all(|name| cut.has_same_resource(name, view)) || !rules::are_current(view, events) {
+            let has_same_resources = touched.iter().all(|name| cut.has_same_resource(name, view));
+            if !(has_same_resources && rules::are_current(view, events) && cut.has_same_ties(events, view)) {
                 return Ok(Checked::unchanged(Drift::Conflict));
             }
             let mut events = events.clone();

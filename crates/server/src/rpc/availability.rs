@@ -87,7 +87,7 @@ pub async fn intersect(call: Call, mut request: pb::IntersectRequest) -> Result<
 pub async fn find_slots(call: Call, request: pb::FindSlotsRequest) -> Result<pb::FindSlotsResponse> {
     let task = parse::own_task(request.task)?;
     let limit = if request.limit == 0 { DEFAULT_SLOTS } else { page::MAX_SIZE.min(request.limit as usize) };
-    let ledger = call.namespace.snapshot(&Scope::of_task(&task))?;
+    let ledger = call.namespace.snapshot(&Scope::of_tasks(std::slice::from_ref(&task)))?;
     let revision = ledger.revision;
     let find = move |budget: &mut Budget<'_>| {
         let terms = Terms::of_new(&ledger, &task).map_err(|error| error.under("task"))?;

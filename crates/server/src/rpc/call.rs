@@ -15,6 +15,9 @@ use crate::fault::Result;
 /// Work of this many steps takes a few milliseconds at most, and is not worth a thread.
 pub const QUICK_STEPS: u64 = 20_000;
 
+/// A request of this size may take more than a millisecond to carry out.
+pub const LONG_REQUEST_BYTES: usize = 32 << 10;
+
 /// A call that is allowed, and whose namespace this node serves.
 #[derive(Clone)]
 pub struct Call {

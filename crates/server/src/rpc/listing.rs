@@ -1,7 +1,5 @@
 //! Getting and listing resources and reservations.
 
-use std::sync::Arc;
-
 use slotwise_core::base::budget::Budget;
 use slotwise_core::base::time::{Interval, Span};
 use slotwise_core::ledger::View;
@@ -40,7 +38,8 @@ pub async fn resources(call: Call, mut request: pb::ListResourcesRequest) -> Res
     let ledger = call.namespace.snapshot(&Scope::default())?;
     let revision = ledger.revision;
     let list = move |budget: &mut Budget<'_>| {
-        let matches = matching(ledger.resources.labelled_after(&selector, pager.after_name()), budget, |_| true);
+        let candidates = ledger.resources.candidates_after(&selector, pager.after_name());
+        let matches = matching(candidates, budget, |resource| selects(&selector, &resource.labels));
         pager.fill(matches, |resource| render::resource(resource), |resource| Key::name(resource.name.as_str()))
     };
     let (resources, next_page_token) = call.compute(revision, list).await?;
@@ -55,6 +54,7 @@ pub async fn reservations(
     let resource =
         (!request.resource.is_empty()).then(|| parse::resource_name("resource", &request.resource)).transpose()?;
     let selector = parse::labels("selector", request.selector)?;
+    let order = parse::order(&request.order)?;
     let when = match request.when {
         Some(When::At(at)) => Interval::starting(parse::time("at", Some(at))?, Span::TICK),
         Some(When::Overlapping(interval)) => parse::interval("overlapping", Some(interval))?,
@@ -63,9 +63,12 @@ pub async fn reservations(
     let ledger = call.namespace.snapshot(&Scope::of_resources(&resource))?;
     let revision = ledger.revision;
     let list = move |budget: &mut Budget<'_>| {
+        let is_wanted = |record: &Reservation| {
+            selects(&selector, record.labels()) && (order.is_none() || record.order() == order.as_ref())
+        };
         let Some(resource) = &resource else {
-            let is_match = |record: &&Arc<Reservation>| record.extent().overlaps(when);
-            let matches = matching(ledger.reservations.labelled_after(&selector, pager.after_name()), budget, is_match);
+            let candidates = ledger.reservations.candidates_after(&selector, order.as_ref(), pager.after_name());
+            let matches = matching(candidates, budget, |record| record.extent().overlaps(when) && is_wanted(record));
             return pager.fill(matches, |record| render::reservation(record), |record| Key::name(record.id.as_str()));
         };
         let after = pager.after.as_ref().map(|key| (key.time, ReservationId::from(key.name.as_str())));
@@ -74,18 +77,20 @@ pub async fn reservations(
             .holders()
             .overlapping_after(when, after.as_ref().map(|(t, id)| (*t, id)));
         let key = |holder: &&Holder| Key { time: holder.interval.start, ..Key::name(holder.reservation.id.as_str()) };
-        let matches = matching(holders.map(Some), budget, |holder| selects(&selector, holder.reservation.labels()));
+        let matches = matching(holders, budget, |holder| is_wanted(&holder.reservation));
         pager.fill(matches, |holder| render::reservation(&holder.reservation), key)
     };
     let (reservations, next_page_token) = call.compute(revision, list).await?;
     Ok(pb::ListReservationsResponse { reservations, next_page_token, revision: revision.0 })
 }
 
-/// Filters entries, at a step for each look, even one that found nothing.
+/// Filters entries, at a step for each look.
 fn matching<T>(
-    entries: impl Iterator<Item = Option<T>>,
+    entries: impl Iterator<Item = T>,
     budget: &mut Budget<'_>,
     is_match: impl Fn(&T) -> bool,
 ) -> impl Iterator<Item = CoreResult<T>> {
-    entries.filter_map(move |entry| budget.spend(1).map(|()| entry.filter(&is_match)).map_err(Error::from).transpose())
+    entries.filter_map(move |entry| {
+        budget.spend(1).map(|()| Some(entry).filter(&is_match)).map_err(Error::from).transpose()
+    })
 }

@@ -14,8 +14,9 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Code, Streaming};
 use tracing::Instrument;
 
+use super::call::LONG_REQUEST_BYTES;
 use super::dispatch::{Routed, Streamed, guarded};
-use super::write::{LONG_REQUEST_BYTES, kinds, perform, slot_for_calendars};
+use super::write::{kinds, perform, slot_for_calendars};
 use super::{Answers, Api};
 use crate::caller::Caller;
 use crate::cluster::{Peer, Route};
@@ -168,7 +169,7 @@ impl Pipeline {
             let result = if answer_bytes > engine.limits.message_bytes {
                 Err(Fault::overloaded("bytes in one answer", "--max-message-bytes"))
             } else {
-                parser.parse(operation.kind).map_err(Fault::from).and_then(|write| {
+                parser.parse_one_of_many(operation.kind).map_err(Fault::from).and_then(|write| {
                     let seen = perform(&namespace, &write, Some(&ticket));
                     latest = latest.max(seen.revision);
                     seen.result

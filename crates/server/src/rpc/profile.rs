@@ -12,9 +12,9 @@ use slotwise_core::model::{Need, ResourceName, Task};
 use slotwise_core::solve::{Metric, Potential, plan};
 use slotwise_proto::v1 as pb;
 
-use super::plan::request::{metric, rejection, tasks};
-use super::write::LONG_REQUEST_BYTES;
-use super::{Call, working_memory};
+use super::call::LONG_REQUEST_BYTES;
+use super::plan::request::metric;
+use super::{Call, task_list, working_memory};
 use crate::engine::{Scope, Seen, Stop, in_place};
 use crate::fault::Result;
 use crate::wire::page::{Key, pager};
@@ -25,7 +25,7 @@ pub async fn get(call: Call, mut request: pb::GetProfileRequest) -> Result<pb::G
     let pager = in_place(is_long, || pager!(request, call.namespace.name()))?;
     let name = parse::resource_name("resource", &request.resource)?;
     let (interval, metric) = (parse::interval("interval", request.interval)?, metric(request.metric)?);
-    let pending = in_place(is_long, || tasks("pending", request.pending, &call.engine.limits))?;
+    let pending = in_place(is_long, || task_list::parse("pending", request.pending, call.engine.limits.batch))?;
     let seen = if pending.is_empty() {
         let look = |view: &dyn View| Ok((view.require_schedule(&name)?.clone(), Potential::default()));
         call.namespace.read(&Scope::of_resources([&name]), look)
@@ -64,7 +64,7 @@ async fn predict(
             let schedule = ledger.require_schedule(&name)?.clone();
             let _reserved = working_memory::for_tasks(&memory, &ledger, &pending, &stop)?;
             let forecast = plan::predict(&ledger, &pending, metric, &mut Budget::until(&|| stop.is_due()));
-            let forecast = forecast.map_err(|rejected| rejection("pending", &pending, rejected))?;
+            let forecast = forecast.map_err(|rejected| task_list::rejection("pending", &pending, rejected))?;
             Ok((schedule, forecast.potential(&name).clone()))
         };
         Ok(Seen { revision: ledger.revision, result: look() })

@@ -59,6 +59,7 @@ routed!(Read NamespaceService "Watch" WatchRequest);
 service! {
     ResourceService {
         Write put_resource(PutResourceRequest) -> PutResourceResponse = "PutResource" write::put_resource;
+        Write add_outage(AddOutageRequest) -> AddOutageResponse = "AddOutage" write::add_outage;
         Read get_resource(GetResourceRequest) -> GetResourceResponse = "GetResource" listing::get_resource;
         Read list_resources(ListResourcesRequest) -> ListResourcesResponse = "ListResources" listing::resources;
         Write delete_resource(DeleteResourceRequest) -> DeleteResourceResponse = "DeleteResource" write::delete_resource;
@@ -72,6 +73,7 @@ service! {
         Write reschedule(RescheduleRequest) -> RescheduleResponse = "Reschedule" write::reschedule;
         Write confirm(ConfirmRequest) -> ConfirmResponse = "Confirm" write::confirm;
         Write pin(PinRequest) -> PinResponse = "Pin" write::pin;
+        Write update_reservation(UpdateReservationRequest) -> UpdateReservationResponse = "UpdateReservation" write::update;
         Write batch(BatchRequest) -> BatchResponse = "Batch" write::batch;
         Read get_reservation(GetReservationRequest) -> GetReservationResponse = "GetReservation" listing::get_reservation;
         Read list_reservations(ListReservationsRequest) -> ListReservationsResponse = "ListReservations" listing::reservations;
@@ -98,6 +100,7 @@ service! {
 service! {
     AllocatorService {
         Write insert(InsertRequest) -> InsertResponse = "Insert" insert::insert;
+        Write insert_order(InsertOrderRequest) -> InsertOrderResponse = "InsertOrder" insert::insert_order;
         Write admit(AdmitRequest) -> AdmitResponse = "Admit" allocator::admit;
     }
 }

@@ -1,23 +1,22 @@
-//! The writes that need no search, alone and in batches.
+//! The writes whose places the caller chooses, alone and in batches.
 
 use std::slice;
 
 use prost::Message;
-use slotwise_core::ledger::Event;
+use slotwise_core::ledger::View;
 use slotwise_core::model::{Revision, validate};
-use slotwise_core::rules::{self, Answer, Operation};
+use slotwise_core::rules::{self, Operation};
 use slotwise_proto::v1::operation::Kind;
 use slotwise_proto::v1::{self as pb};
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::Call;
-use crate::engine::{Done, Engine, Namespace, Scope, Seen, Ticket, in_place, now};
+use super::call::LONG_REQUEST_BYTES;
+use super::given_way::GivenWay;
+use super::{Call, repair};
+use crate::engine::{Engine, Namespace, Scope, Seen, Ticket, in_place, now};
 use crate::fault::Result;
 use crate::wire::operation::{Parser, Write};
 use crate::wire::{parse, render};
-
-/// A request of this size may take more than a millisecond to carry out.
-pub const LONG_REQUEST_BYTES: usize = 32 << 10;
 
 /// Carries out one operation. Its outcome has yet to be settled.
 pub fn perform(namespace: &Namespace, write: &Write, ticket: Option<&Ticket>) -> Seen<pb::Outcome> {
@@ -25,25 +24,7 @@ pub fn perform(namespace: &Namespace, write: &Write, ticket: Option<&Ticket>) ->
     let ticket = ticket.filter(|_| !write.validate_only);
     let scope = Scope::of_operations(slice::from_ref(operation));
     let Seen { revision, result } = namespace.transact(&scope, ticket, |view| operation.decide(view, now()));
-    Seen { revision, result: result.map(|done| outcome(&done, revision)) }
-}
-
-fn outcome(done: &Done<Answer>, revision: Revision) -> pb::Outcome {
-    let event = done.events().first();
-    let resource = match (event, &done.answer) {
-        (Some(Event::ResourcePut(resource)), _) | (_, Answer::KeptResource(resource)) => {
-            Some(render::resource(resource))
-        }
-        _ => None,
-    };
-    let reservation = event.and_then(Event::reservation).or(done.answer.reservation());
-    pb::Outcome {
-        reservation: reservation.map(|reservation| render::reservation(reservation)),
-        resource: resource.map(Box::new),
-        revision: revision.0,
-        replayed: matches!(done.answer, Answer::Replayed(_)),
-        ..Default::default()
-    }
+    Seen { revision, result: result.map(|done| render::outcome(done.events().first(), &done.answer, revision)) }
 }
 
 /// A calendar can take long to expand however small it is, so a request that has one counts as a search.
@@ -60,7 +41,7 @@ pub fn kinds(operations: &[pb::Operation]) -> impl Iterator<Item = &Kind> {
     operations.iter().filter_map(|operation| operation.kind.as_ref())
 }
 
-async fn alone(call: &Call, kind: Kind) -> Result<pb::Outcome> {
+async fn alone(call: &Call, kind: Kind) -> Result<(pb::Outcome, GivenWay)> {
     let bytes = kind.encoded_len();
     let slot = slot_for_calendars(&call.engine, std::iter::once(&kind)).await?;
     let is_long = bytes > LONG_REQUEST_BYTES || slot.is_some();
@@ -69,48 +50,79 @@ async fn alone(call: &Call, kind: Kind) -> Result<pb::Outcome> {
     commit(call, write, bytes, is_long).await
 }
 
-async fn commit(call: &Call, write: Write, bytes: usize, is_long: bool) -> Result<pb::Outcome> {
-    let ticket = call.ticket((!write.validate_only).then_some(bytes)).await?;
+async fn commit(call: &Call, write: Write, bytes: usize, is_long: bool) -> Result<(pb::Outcome, GivenWay)> {
+    let queued_bytes = (!write.validate_only).then_some(bytes);
+    if let Some(room) = write.make_room {
+        // Boxed, so that a plain write's future stays small.
+        return Box::pin(repair::make_room(call, write.operation, room, queued_bytes, is_long)).await;
+    }
+    let ticket = call.ticket(queued_bytes).await?;
     let seen = in_place(is_long, || perform(&call.namespace, &write, ticket.as_ref()));
     drop(ticket);
-    Ok(call.namespace.settle(seen).await?.0)
+    Ok((call.namespace.settle(seen).await?.0, GivenWay::default()))
 }
 
 pub async fn reserve(call: Call, request: pb::ReserveRequest) -> Result<pb::ReserveResponse> {
-    let pb::Outcome { reservation, revision, replayed, .. } = alone(&call, Kind::Reserve(request)).await?;
-    Ok(pb::ReserveResponse { reservation, revision, replayed })
+    let (pb::Outcome { reservation, revision, replayed, .. }, GivenWay { moves, evicted, fewest_moves }) =
+        alone(&call, Kind::Reserve(request)).await?;
+    Ok(pb::ReserveResponse { reservation, revision, replayed, moves, evicted, fewest_moves })
 }
 
 pub async fn release(call: Call, request: pb::ReleaseRequest) -> Result<pb::ReleaseResponse> {
-    let pb::Outcome { reservation, revision, .. } = alone(&call, Kind::Release(request)).await?;
+    let (pb::Outcome { reservation, revision, .. }, _) = alone(&call, Kind::Release(request)).await?;
     Ok(pb::ReleaseResponse { reservation, revision })
 }
 
 pub async fn reschedule(call: Call, request: pb::RescheduleRequest) -> Result<pb::RescheduleResponse> {
-    let pb::Outcome { reservation, revision, .. } = alone(&call, Kind::Reschedule(request)).await?;
-    Ok(pb::RescheduleResponse { reservation, revision })
+    let (pb::Outcome { reservation, revision, .. }, GivenWay { moves, evicted, fewest_moves }) =
+        alone(&call, Kind::Reschedule(request)).await?;
+    Ok(pb::RescheduleResponse { reservation, revision, moves, evicted, fewest_moves })
 }
 
 pub async fn confirm(call: Call, request: pb::ConfirmRequest) -> Result<pb::ConfirmResponse> {
-    let pb::Outcome { reservation, revision, .. } = alone(&call, Kind::Confirm(request)).await?;
+    let (pb::Outcome { reservation, revision, .. }, _) = alone(&call, Kind::Confirm(request)).await?;
     Ok(pb::ConfirmResponse { reservation, revision })
 }
 
+pub async fn update(call: Call, request: pb::UpdateReservationRequest) -> Result<pb::UpdateReservationResponse> {
+    let (pb::Outcome { reservation, revision, .. }, GivenWay { moves, evicted, fewest_moves }) =
+        if request.task.is_some() || request.unpin {
+            repair::change_terms(&call, request).await?
+        } else {
+            alone(&call, Kind::UpdateReservation(request)).await?
+        };
+    Ok(pb::UpdateReservationResponse { reservation, revision, moves, evicted, fewest_moves })
+}
+
 pub async fn put_resource(call: Call, request: pb::PutResourceRequest) -> Result<pb::PutResourceResponse> {
-    let pb::Outcome { resource, revision, .. } = alone(&call, Kind::PutResource(request)).await?;
-    Ok(pb::PutResourceResponse { resource: resource.map(|boxed| *boxed), revision })
+    let (pb::Outcome { resource, revision, .. }, GivenWay { moves, evicted, fewest_moves }) =
+        alone(&call, Kind::PutResource(request)).await?;
+    Ok(pb::PutResourceResponse { resource: resource.map(|boxed| *boxed), revision, moves, evicted, fewest_moves })
+}
+
+pub async fn add_outage(call: Call, request: pb::AddOutageRequest) -> Result<pb::AddOutageResponse> {
+    let name = parse::resource_name("name", &request.name)?;
+    let outage = parse::outage(parse::required("outage", request.outage)?).map_err(|error| error.under("outage"))?;
+    let write = Write {
+        operation: Operation::AddOutage { name, outage },
+        validate_only: request.validate_only,
+        make_room: parse::make_room(request.make_room)?,
+    };
+    // It counts as long, since the whole resource is copied, however large that is.
+    let (pb::Outcome { resource, revision, .. }, GivenWay { moves, evicted, fewest_moves }) =
+        commit(&call, write, request.encoded_len(), true).await?;
+    Ok(pb::AddOutageResponse { resource: resource.map(|boxed| *boxed), revision, moves, evicted, fewest_moves })
 }
 
 pub async fn pin(call: Call, request: pb::PinRequest) -> Result<pb::PinResponse> {
     let operation = Operation::Pin { id: parse::id(&request.id)?, if_version: request.if_version.map(Revision) };
-    let pb::Outcome { reservation, revision, .. } =
-        commit(&call, Write { operation, validate_only: false }, 0, false).await?;
+    let (pb::Outcome { reservation, revision, .. }, _) = commit(&call, Write::plain(operation), 0, false).await?;
     Ok(pb::PinResponse { reservation, revision })
 }
 
 pub async fn delete_resource(call: Call, request: pb::DeleteResourceRequest) -> Result<pb::DeleteResourceResponse> {
     let operation = Operation::DeleteResource { name: parse::resource_name("name", &request.name)? };
-    let pb::Outcome { revision, .. } = commit(&call, Write { operation, validate_only: false }, 0, false).await?;
+    let (pb::Outcome { revision, .. }, _) = commit(&call, Write::plain(operation), 0, false).await?;
     Ok(pb::DeleteResourceResponse { revision })
 }
 
@@ -122,7 +134,8 @@ pub async fn batch(call: Call, request: pb::BatchRequest) -> Result<pb::BatchRes
     let ticket = call.ticket((!request.validate_only).then_some(bytes)).await?;
     let seen = in_place(is_long, || -> Result<_> {
         let operations = Parser::new(call.namespace.name()).parse_batch(request.operations)?;
-        let decide = |view: &dyn slotwise_core::ledger::View| rules::batch(view, &operations, now());
+        let rule = if request.check_at_end { rules::batch_checked_at_end } else { rules::batch };
+        let decide = |view: &dyn View| rule(view, &operations, now());
         Ok(call.namespace.transact(&Scope::of_operations(&operations), ticket.as_ref(), decide))
     })?;
     drop((ticket, slot));

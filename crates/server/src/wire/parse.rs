@@ -9,9 +9,10 @@ use slotwise_core::base::time::{Interval, Span, Time};
 use slotwise_core::model::error::{Error, Result};
 use slotwise_core::model::validate::{self, require};
 use slotwise_core::model::{
-    CandidateTerms, Claim, Claims, Grid, Labels, Lane, LaneKind, Need, Outage, ReservationId, Resource, ResourceName,
-    Revision, Task, Units,
+    CandidateTerms, Claim, Claims, Grid, Labels, Lane, LaneKind, Link, Need, OrderName, Outage, ReservationId,
+    Resource, ResourceName, Revision, Task, Units,
 };
+use slotwise_core::solve::edit::{Evict, MakeRoom};
 use slotwise_proto::v1 as pb;
 
 use super::calendar;
@@ -129,6 +130,12 @@ pub fn task(given: pb::Task) -> Result<Arc<Task>> {
         priority: given.priority,
         grid: (step > Span::ZERO).then_some(Grid { step, origin }),
         labels: given.labels,
+        after: list("after", given.after, link)?,
+        order: order(&given.order)?,
+        due: optional_time("due", given.due)?,
+        weight: given.weight.unwrap_or(1),
+        pausable: given.pausable,
+        step_from_opening: given.step_from_opening,
     };
     validate::task(&task).map(|()| Arc::new(task))
 }
@@ -138,6 +145,15 @@ pub fn own_task(given: Option<pb::Task>) -> Result<Arc<Task>> {
     task(required("task", given)?).map_err(|error| error.under("task"))
 }
 
+/// Empty means none.
+pub fn order(name: &str) -> Result<Option<OrderName>> {
+    if name.is_empty() { Ok(None) } else { validate::name("order", name).map(|()| Some(name.into())) }
+}
+
+fn link(given: pb::Link) -> Result<Link> {
+    Ok(Link { id: id(&given.id)?, lag: span("lag", given.lag)? })
+}
+
 fn need(given: pb::Need) -> Result<Need> {
     let option = |option: pb::Candidate| {
         Ok(CandidateTerms {
@@ -145,6 +161,7 @@ fn need(given: pb::Need) -> Result<Need> {
             windows: intervals("windows", option.windows)?,
             setup: optional_span("setup", option.setup)?,
             teardown: optional_span("teardown", option.teardown)?,
+            duration: optional_span("duration", option.duration)?,
         })
     };
     Ok(Need {
@@ -161,10 +178,6 @@ fn need(given: pb::Need) -> Result<Need> {
 /// Invalid fields are named from within the resource.
 pub fn resource(given: pb::Resource, calendars: &mut Budget<'_>) -> Result<Arc<Resource>> {
     check_size(&given)?;
-    let outage = |outage: pb::Outage| {
-        let lost = outage.units.map(|lost| units("units", Some(lost))).transpose()?;
-        Ok(Outage { interval: interval("interval", outage.interval)?, units: lost })
-    };
     let expand = |own| calendar::expand(own, calendars).map_err(|error| error.under("calendar"));
     let resource = Resource {
         name: given.name.as_str().into(),
@@ -177,6 +190,28 @@ pub fn resource(given: pb::Resource, calendars: &mut Budget<'_>) -> Result<Arc<R
         version: Revision::PENDING,
     };
     validate::resource(&resource).map(|()| Arc::new(resource))
+}
+
+pub fn outage(given: pb::Outage) -> Result<Outage> {
+    let lost = given.units.map(|lost| units("units", Some(lost))).transpose()?;
+    let outage = Outage { id: given.id.to_string(), interval: interval("interval", given.interval)?, units: lost };
+    validate::outage(&outage).map(|()| outage)
+}
+
+pub fn make_room(given: Option<pb::MakeRoom>) -> Result<Option<MakeRoom>> {
+    let room = |given: pb::MakeRoom| {
+        let evict = match enumeration("evict", given.evict)? {
+            pb::Eviction::Movable => Evict::Movable,
+            pb::Eviction::Any => Evict::Any,
+            _ => Evict::Nothing,
+        };
+        Ok(MakeRoom {
+            max_moves: given.max_moves,
+            frozen_before: optional_time("frozen_before", given.frozen_before)?,
+            evict,
+        })
+    };
+    given.map(room).transpose().map_err(|error: Error| error.under("make_room"))
 }
 
 fn lane(given: pb::Allocator) -> Result<Lane> {

@@ -5,7 +5,11 @@ use prost_types::{Duration, Timestamp};
 use slotwise_core::base::time::{Interval, Span, Time};
 use slotwise_core::ledger::{Ending, Event, Update};
 use slotwise_core::model::refusal::Refusal;
-use slotwise_core::model::{Calendar, Claim, Lane, LaneKind, Need, Reservation, Resource, Revision, Slot, Task, Units};
+use slotwise_core::model::{
+    Calendar, Claim, Gaps, Lane, LaneKind, Link, Need, OrderName, Reservation, Resource, Revision, Shift, Slot, Task,
+    Units,
+};
+use slotwise_core::rules::Answer;
 use slotwise_proto::v1 as pb;
 
 const MICROS_PER_SECOND: i64 = Span::SECOND.0;
@@ -37,30 +41,46 @@ fn version(version: Revision) -> u64 {
     if version == Revision::PENDING { 0 } else { version.0 }
 }
 
-fn claims(claims: &[Claim]) -> Vec<pb::Claim> {
-    let claim = |claim: &Claim| pb::Claim {
+fn claims(claims: &[Claim], gaps: &Gaps) -> Vec<pb::Claim> {
+    let claim = |(index, claim): (usize, &Claim)| pb::Claim {
         resource: claim.resource.as_str().into(),
         units: Some(claim.units.get()),
         interval: Some(interval(claim.interval)),
         track: claim.track.map(|track| track.index()),
+        gaps: intervals(gaps.of(index)),
     };
-    claims.iter().map(claim).collect()
+    claims.iter().enumerate().map(claim).collect()
+}
+
+fn links(links: &[Link]) -> Vec<pb::Link> {
+    let link =
+        |link: &Link| pb::Link { id: link.id.as_str().into(), lag: (link.lag > Span::ZERO).then(|| span(link.lag)) };
+    links.iter().map(link).collect()
+}
+
+fn order(name: Option<&OrderName>) -> String {
+    name.map_or_else(String::new, |name| name.as_str().into())
 }
 
 pub fn slot(slot: &Slot) -> pb::Slot {
-    pb::Slot { interval: Some(interval(slot.interval)), claims: claims(&slot.claims) }
+    pb::Slot { interval: Some(interval(slot.interval)), claims: claims(&slot.claims, &slot.gaps) }
 }
 
 pub fn reservation(reservation: &Reservation) -> pb::Reservation {
+    let details = reservation.details();
     pb::Reservation {
         id: reservation.id.as_str().into(),
         interval: Some(interval(reservation.interval)),
-        claims: claims(&reservation.claims),
+        claims: claims(&reservation.claims, &details.gaps),
         priority: reservation.priority,
         labels: reservation.labels().clone(),
         expires_at: reservation.expires_at().map(time),
         task: reservation.task().map(|own| task(own)),
         version: version(reservation.version),
+        after: links(&details.after),
+        order: order(details.order.as_ref()),
+        pausable: details.pausable,
+        pinned_task: details.pinned_task.as_ref().map(|own| Box::new(task(own))),
     }
 }
 
@@ -71,6 +91,7 @@ pub fn moved(event: &Event) -> Option<pb::Move> {
         id: after.id.as_str().into(),
         before: Some(slot(&before.slot())),
         after: Some(slot(&after.slot())),
+        version: version(before.version),
     })
 }
 
@@ -84,6 +105,12 @@ fn task(task: &Task) -> pb::Task {
         step: task.grid.map(|grid| span(grid.step)),
         step_origin: task.grid.filter(|grid| grid.origin != Time(0)).map(|grid| time(grid.origin)),
         labels: task.labels.clone(),
+        after: links(&task.after),
+        order: order(task.order.as_ref()),
+        due: task.due.map(time),
+        weight: Some(task.weight).filter(|weight| *weight != 1),
+        pausable: task.pausable,
+        step_from_opening: task.step_from_opening,
     }
 }
 
@@ -93,6 +120,7 @@ fn need(need: &Need) -> pb::Need {
         windows: intervals(&option.windows),
         setup: option.setup.map(span),
         teardown: option.teardown.map(span),
+        duration: option.duration.map(span),
     });
     pb::Need {
         resources: need.resources.iter().map(|name| name.as_str().into()).collect(),
@@ -106,10 +134,12 @@ fn need(need: &Need) -> pb::Need {
 }
 
 pub fn resource(resource: &Resource) -> pb::Resource {
-    let down = resource
-        .down
-        .iter()
-        .map(|o| pb::Outage { interval: Some(interval(o.interval)), units: o.units.map(Units::get) });
+    let down = resource.down.iter().map(|outage| pb::Outage {
+        interval: Some(interval(outage.interval)),
+        units: outage.units.map(Units::get),
+        // No longer id gets into a resource.
+        id: outage.id.parse().unwrap_or_default(),
+    });
     pb::Resource {
         name: resource.name.as_str().into(),
         capacity: Some(resource.capacity.get()),
@@ -123,7 +153,13 @@ pub fn resource(resource: &Resource) -> pb::Resource {
 }
 
 fn calendar(calendar: &Calendar) -> pb::Calendar {
-    let shifts = calendar.shifts.iter().cloned().map(|s| pb::Shift { rrule: s.rrule, start: s.start, end: s.end });
+    let shifts = calendar.shifts.iter().cloned().map(|Shift { rrule, start, end, first_day, last_day }| pb::Shift {
+        rrule,
+        start,
+        end,
+        first_day,
+        last_day,
+    });
     pb::Calendar {
         time_zone: calendar.time_zone.clone(),
         first_day: calendar.first_day.clone(),
@@ -154,6 +190,7 @@ pub fn event(event: &Event) -> Option<pb::Event> {
         Event::Updated { how: Update::Moved, .. } => (pb::EventKind::Moved, None),
         Event::Updated { how: Update::Confirmed, .. } => (pb::EventKind::Confirmed, None),
         Event::Updated { how: Update::Pinned, .. } => (pb::EventKind::Pinned, None),
+        Event::Updated { how: Update::Edited, .. } => (pb::EventKind::Updated, None),
         Event::Ended { how: Ending::Released, .. } => (pb::EventKind::Released, None),
         Event::Ended { how: Ending::Expired, .. } => (pb::EventKind::Expired, None),
         Event::Ended { how: Ending::Evicted, .. } => (pb::EventKind::Evicted, None),
@@ -185,6 +222,8 @@ pub fn refusal(refusal: &Refusal) -> pb::Refusal {
         proven: refusal.proven,
         overload,
         truncated: refusal.truncated,
+        task_ids: refusal.tasks.iter().map(|id| id.as_str().into()).collect(),
+        advice: refusal.cause.as_ref().map(ToString::to_string).unwrap_or_default(),
     }
 }
 
@@ -195,11 +234,33 @@ pub fn trim_refusal(refusal: &mut pb::Refusal, bytes: usize) {
         let blocker_count = refusal.blockers.len();
         let overload =
             refusal.overload.iter_mut().flat_map(|overload| [&mut overload.resources, &mut overload.task_ids]);
-        let lists = refusal.blockers.iter_mut().map(|blocker| &mut blocker.reservation_ids).chain(overload);
+        let lists = refusal
+            .blockers
+            .iter_mut()
+            .map(|blocker| &mut blocker.reservation_ids)
+            .chain(overload)
+            .chain([&mut refusal.task_ids]);
         match lists.max_by_key(|list| list.len()).filter(|list| !list.is_empty() && list.len() >= blocker_count) {
             Some(longest) => longest.truncate(longest.len() / 2),
             None if blocker_count > 0 => refusal.blockers.truncate(blocker_count / 2),
+            None if !refusal.advice.is_empty() => refusal.advice.clear(),
             None => return,
         }
+    }
+}
+
+/// `event` is the operation's own.
+pub fn outcome(event: Option<&Event>, answer: &Answer, revision: Revision) -> pb::Outcome {
+    let resource = match (event, answer) {
+        (Some(Event::ResourcePut(resource)), _) | (_, Answer::KeptResource(resource)) => Some(self::resource(resource)),
+        _ => None,
+    };
+    let reservation = event.and_then(Event::reservation).or(answer.reservation());
+    pb::Outcome {
+        reservation: reservation.map(|reservation| self::reservation(reservation)),
+        resource: resource.map(Box::new),
+        revision: revision.0,
+        replayed: matches!(answer, Answer::Replayed(_)),
+        ..Default::default()
     }
 }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use slotwise_core::base::time::{Interval, Span, Time};
 use slotwise_core::model::fingerprint::Fingerprint;
 use slotwise_core::model::{
-    Calendar, CandidateTerms, Claim, Grid, Lane, LaneKind, Need, Outage, Reservation, Resource, ResourceName, Revision,
-    Shift, Slot, Task, Track, Units, validate,
+    Calendar, CandidateTerms, Claim, Gaps, Grid, Lane, LaneKind, Link, Need, Outage, Reservation, Resource,
+    ResourceName, Revision, Shift, Slot, Task, Track, Units, validate,
 };
 
 use super::messages as stored;
@@ -30,8 +30,9 @@ fn units(stored: u32) -> Result<Units> {
 }
 
 pub fn resource(stored: stored::Resource) -> Result<Arc<Resource>> {
-    let outage =
-        |o: &stored::Outage| Ok(Outage { interval: interval(&o.interval), units: o.units.map(units).transpose()? });
+    let outage = |own: &stored::Outage| {
+        Ok(Outage { id: own.id.clone(), interval: interval(&own.interval), units: own.units.map(units).transpose()? })
+    };
     let resource = Resource {
         name: stored.name.as_str().into(),
         capacity: units(stored.capacity)?,
@@ -48,7 +49,16 @@ pub fn resource(stored: stored::Resource) -> Result<Arc<Resource>> {
 
 fn calendar(stored: stored::Calendar) -> Calendar {
     let stored::Calendar { time_zone, first_day, last_day, shifts, closed_days, expanded } = stored;
-    let shifts = shifts.into_iter().map(|s| Shift { rrule: s.rrule, start: s.start, end: s.end }).collect();
+    let shifts = shifts
+        .into_iter()
+        .map(|stored::Shift { rrule, start, end, first_day, last_day }| Shift {
+            rrule,
+            start,
+            end,
+            first_day,
+            last_day,
+        })
+        .collect();
     Calendar { time_zone, first_day, last_day, shifts, closed_days, expanded: intervals(&expanded) }
 }
 
@@ -76,13 +86,26 @@ pub fn reservation(
             track: claim.track.map(Track::new),
         })
     };
-    let slot = Slot { interval: work, claims: stored.claims.iter().map(claim).collect::<Result<_>>()? };
+    let mut slot = Slot::new(work, stored.claims.iter().map(claim).collect::<Result<_>>()?);
+    if stored.claims.iter().any(|claim| !claim.gaps.is_empty()) {
+        slot.gaps = Gaps::new(stored.claims.iter().map(|claim| intervals(&claim.gaps)).collect());
+    }
     let mut reservation = Reservation::new(stored.id.as_str().into(), slot, Fingerprint(stored.fingerprint));
     (reservation.priority, reservation.version) = (stored.priority, Revision(stored.version));
     reservation = reservation.with_labels(stored.labels).with_expiry(stored.expires_at.map(Time));
+    reservation = reservation.with_details(|details| {
+        details.after =
+            stored.after.iter().map(|link| Link { id: link.id.as_str().into(), lag: Span(link.lag) }).collect();
+        details.order = stored.order.as_deref().map(Into::into);
+        (details.pausable, details.is_updated) = (stored.pausable, stored.is_updated);
+    });
     if let Some(stored) = stored.task {
         let task = task(*stored, &reservation)?;
         reservation = reservation.with_task(Some(Arc::new(task)));
+    }
+    if let Some(stored) = stored.pinned_task {
+        let task = task(*stored, &reservation)?;
+        reservation = reservation.with_details(|details| details.pinned_task = Some(Arc::new(task)));
     }
     validate::reservation(&reservation).map_err(|error| error.under("reservation"))?;
     Ok(Arc::new(reservation))
@@ -97,6 +120,12 @@ fn task(stored: stored::Task, owner: &Reservation) -> Result<Task> {
         priority: owner.priority,
         grid: stored.step.map(|step| Grid { step: Span(step), origin: Time(stored.step_origin) }),
         labels: owner.labels().clone(),
+        after: owner.after().to_vec(),
+        order: owner.order().cloned(),
+        due: stored.due.map(Time),
+        weight: stored.weight.unwrap_or(1),
+        pausable: owner.details().pausable,
+        step_from_opening: stored.step_from_opening,
     })
 }
 
@@ -106,6 +135,7 @@ fn need(stored: stored::Need) -> Result<Need> {
         windows: intervals(&option.windows),
         setup: option.setup.map(Span),
         teardown: option.teardown.map(Span),
+        duration: option.duration.map(Span),
     });
     Ok(Need {
         resources: stored.resources.iter().map(|name| name.as_str().into()).collect(),

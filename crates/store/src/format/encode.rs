@@ -2,7 +2,7 @@
 
 use slotwise_core::base::time::{Interval, Time};
 use slotwise_core::ledger::{Ending, Event, Update};
-use slotwise_core::model::{Calendar, Lane, LaneKind, Need, Reservation, Resource, Task, Units};
+use slotwise_core::model::{Calendar, Lane, LaneKind, Need, Reservation, Resource, Shift, Task, Units};
 
 use super::messages::{self as stored, Kind};
 
@@ -22,6 +22,7 @@ pub fn event(event: &Event) -> stored::Event {
         Event::Updated { how: Update::Moved, after, .. } => Kind::Moved(reservation(after)),
         Event::Updated { how: Update::Confirmed, after, .. } => Kind::Confirmed(reservation(after)),
         Event::Updated { how: Update::Pinned, after, .. } => Kind::Pinned(reservation(after)),
+        Event::Updated { how: Update::Edited, after, .. } => Kind::Edited(reservation(after)),
         Event::Ended { how, reservation } => {
             let id = reservation.id.as_str().into();
             match how {
@@ -39,10 +40,11 @@ pub fn event(event: &Event) -> stored::Event {
 }
 
 pub fn resource(resource: &Resource, latest_arrival: Option<Time>) -> stored::Resource {
-    let down = resource
-        .down
-        .iter()
-        .map(|o| stored::Outage { interval: interval(&o.interval), units: o.units.map(Units::get) });
+    let down = resource.down.iter().map(|outage| stored::Outage {
+        interval: interval(&outage.interval),
+        units: outage.units.map(Units::get),
+        id: outage.id.clone(),
+    });
     stored::Resource {
         name: resource.name.as_str().into(),
         capacity: resource.capacity.get(),
@@ -58,7 +60,16 @@ pub fn resource(resource: &Resource, latest_arrival: Option<Time>) -> stored::Re
 
 fn calendar(calendar: Calendar) -> stored::Calendar {
     let Calendar { time_zone, first_day, last_day, shifts, closed_days, expanded } = calendar;
-    let shifts = shifts.into_iter().map(|s| stored::Shift { rrule: s.rrule, start: s.start, end: s.end }).collect();
+    let shifts = shifts
+        .into_iter()
+        .map(|Shift { rrule, start, end, first_day, last_day }| stored::Shift {
+            rrule,
+            start,
+            end,
+            first_day,
+            last_day,
+        })
+        .collect();
     stored::Calendar { time_zone, first_day, last_day, shifts, closed_days, expanded: intervals(&expanded) }
 }
 
@@ -72,12 +83,14 @@ fn lane(lane: Lane) -> stored::Lane {
 }
 
 pub fn reservation(reservation: &Reservation) -> stored::Reservation {
-    let claims = reservation.claims.iter().map(|claim| stored::Claim {
+    let details = reservation.details();
+    let claims = reservation.claims.iter().enumerate().map(|(index, claim)| stored::Claim {
         resource: claim.resource.as_str().into(),
         units: claim.units.get(),
         setup: (reservation.interval.start - claim.interval.start).0,
         teardown: (claim.interval.end - reservation.interval.end).0,
         track: claim.track.map(|track| track.index()),
+        gaps: intervals(details.gaps.of(index)),
     });
     stored::Reservation {
         id: reservation.id.as_str().into(),
@@ -89,6 +102,11 @@ pub fn reservation(reservation: &Reservation) -> stored::Reservation {
         task: reservation.task().map(|own| Box::new(task(own))),
         version: reservation.version.0,
         fingerprint: reservation.fingerprint.0,
+        after: details.after.iter().map(|link| stored::Link { id: link.id.as_str().into(), lag: link.lag.0 }).collect(),
+        order: details.order.as_ref().map(|name| name.as_str().into()),
+        pausable: details.pausable,
+        pinned_task: details.pinned_task.as_ref().map(|own| Box::new(task(own))),
+        is_updated: details.is_updated,
     }
 }
 
@@ -99,6 +117,9 @@ fn task(task: &Task) -> stored::Task {
         needs: task.needs.iter().map(need).collect(),
         step: task.grid.map(|grid| grid.step.0),
         step_origin: task.grid.map_or(0, |grid| grid.origin.0),
+        due: task.due.map(|time| time.0),
+        weight: Some(task.weight).filter(|weight| *weight != 1),
+        step_from_opening: task.step_from_opening,
     }
 }
 
@@ -108,6 +129,7 @@ fn need(need: &Need) -> stored::Need {
         windows: intervals(&option.windows),
         setup: option.setup.map(|span| span.0),
         teardown: option.teardown.map(|span| span.0),
+        duration: option.duration.map(|span| span.0),
     });
     stored::Need {
         resources: need.resources.iter().map(|name| name.as_str().into()).collect(),

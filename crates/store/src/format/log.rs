@@ -91,6 +91,7 @@ fn event(stored: stored::Event, ledger: &Ledger) -> Result<Event> {
         Kind::Moved(after) => updated(Update::Moved, after),
         Kind::Confirmed(after) => updated(Update::Confirmed, after),
         Kind::Pinned(after) => updated(Update::Pinned, after),
+        Kind::Edited(after) => updated(Update::Edited, after),
         Kind::Released(id) => ended(Ending::Released, id),
         Kind::Expired(id) => ended(Ending::Expired, id),
         Kind::Evicted(id) => ended(Ending::Evicted, id),

@@ -5,7 +5,7 @@ use slotwise_core::model::Labels;
 
 #[derive(Clone, PartialEq, Message)]
 pub struct Event {
-    #[prost(oneof = "Kind", tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11")]
+    #[prost(oneof = "Kind", tags = "1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12")]
     pub kind: Option<Kind>,
 }
 
@@ -34,6 +34,8 @@ pub enum Kind {
     Pruned(String),
     #[prost(message, tag = "11")]
     Arrived(Arrival),
+    #[prost(message, tag = "12")]
+    Edited(Reservation),
 }
 
 /// The tag of the one repeated field of a record, which lists consecutive changes, and of a change, which lists events.
@@ -106,6 +108,8 @@ pub struct Outage {
     pub interval: Interval,
     #[prost(uint32, optional, tag = "2")]
     pub units: Option<u32>,
+    #[prost(string, tag = "3")]
+    pub id: String,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -132,6 +136,10 @@ pub struct Shift {
     pub start: String,
     #[prost(string, tag = "3")]
     pub end: String,
+    #[prost(string, tag = "4")]
+    pub first_day: String,
+    #[prost(string, tag = "5")]
+    pub last_day: String,
 }
 
 /// An online lane has no duration, and only a fixed-window lane has a window.
@@ -165,6 +173,16 @@ pub struct Reservation {
     pub version: u64,
     #[prost(fixed64, tag = "9")]
     pub fingerprint: u64,
+    #[prost(message, repeated, tag = "10")]
+    pub after: Vec<Link>,
+    #[prost(string, optional, tag = "11")]
+    pub order: Option<String>,
+    #[prost(bool, tag = "12")]
+    pub pausable: bool,
+    #[prost(message, optional, boxed, tag = "13")]
+    pub pinned_task: Option<Box<Task>>,
+    #[prost(bool, tag = "14")]
+    pub is_updated: bool,
 }
 
 /// It reaches beyond its reservation's interval by `setup` and `teardown`.
@@ -180,9 +198,19 @@ pub struct Claim {
     pub teardown: i64,
     #[prost(uint32, optional, tag = "5")]
     pub track: Option<u32>,
+    #[prost(message, repeated, tag = "6")]
+    pub gaps: Vec<Interval>,
 }
 
-/// Its id, priority and labels are those of its reservation.
+#[derive(Clone, PartialEq, Message)]
+pub struct Link {
+    #[prost(string, tag = "1")]
+    pub id: String,
+    #[prost(int64, tag = "2")]
+    pub lag: i64,
+}
+
+/// Its id, priority, labels, links and order, and whether it is pausable, are those of its reservation.
 #[derive(Clone, PartialEq, Message)]
 pub struct Task {
     #[prost(int64, tag = "1")]
@@ -195,6 +223,13 @@ pub struct Task {
     pub step: Option<i64>,
     #[prost(sint64, tag = "5")]
     pub step_origin: i64,
+    #[prost(sint64, optional, tag = "6")]
+    pub due: Option<i64>,
+    /// Absent means 1.
+    #[prost(uint32, optional, tag = "7")]
+    pub weight: Option<u32>,
+    #[prost(bool, tag = "8")]
+    pub step_from_opening: bool,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -225,4 +260,6 @@ pub struct Candidate {
     pub setup: Option<i64>,
     #[prost(int64, optional, tag = "4")]
     pub teardown: Option<i64>,
+    #[prost(int64, optional, tag = "5")]
+    pub duration: Option<i64>,
 }

@@ -97,7 +97,7 @@ pub fn task(id: &str, window: Interval) -> Task {
 }
 
 pub fn slot(interval: Interval, track: Option<Track>) -> Slot {
-    Slot { interval, claims: [Claim { resource: RESOURCE.into(), units: Units::ONE, interval, track }].into() }
+    Slot::new(interval, [Claim { resource: RESOURCE.into(), units: Units::ONE, interval, track }].into())
 }
 
 pub fn ledger(capacity: Units, lane: Option<LaneKind>, reservations: Vec<Arc<Reservation>>) -> Result<Ledger> {

@@ -34,7 +34,13 @@ pub(in crate::files) fn read(sheet: &Sheet) -> Result<Contents> {
             mentions.add(row, resource);
             let index = *options.entry((id, resource, setup, teardown)).or_insert_with(|| {
                 let (setup, teardown) = (Some(setup.into()), Some(teardown.into()));
-                need.options.push(Candidate { resource: resource.into(), windows: Vec::new(), setup, teardown });
+                need.options.push(Candidate {
+                    resource: resource.into(),
+                    windows: Vec::new(),
+                    setup,
+                    teardown,
+                    ..Default::default()
+                });
                 need.options.len() - 1
             });
             need.options[index].windows.push(window.into());

@@ -39,6 +39,19 @@ impl Timeline {
         }
     }
 
+    /// The length of its longest interval with a free unit, by bisection. O(log n) searches.
+    pub fn longest_free(&self) -> Span {
+        let (mut fits, mut too_long) = (0, Span::MAX.0 + 1);
+        while too_long - fits > 1 {
+            let middle = fits.midpoint(too_long);
+            match self.fit(Direction::Forward, Interval::ALWAYS, Span(middle), 1) {
+                Some(_) => fits = middle,
+                None => too_long = middle,
+            }
+        }
+        Span(fits)
+    }
+
     /// The whole free interval that holds the first fit of `min_length` on the `direction` side of `at`.
     pub fn nearest(&self, direction: Direction, at: Time, min_length: Span, units: i64) -> Option<Interval> {
         let side = match direction {

@@ -108,8 +108,7 @@ fn outermost_fit(
 ) -> Result<Option<Time>, Exhausted> {
     let mut ranges = mode.starts().ranges().iter();
     while let Some(starts) = if direction == Direction::Forward { ranges.next() } else { ranges.next_back() } {
-        budget.spend(1)?;
-        if let Some(start) = mode.fit_within(free, direction, *starts) {
+        if let Some(start) = mode.fit_within(free, direction, *starts, budget)? {
             return Ok(Some(start));
         }
     }

@@ -32,6 +32,7 @@ pub fn hold(
         };
         let track = only_track(held).filter(|track| track.index() < resource.capacity.get());
         keeps_to_kind
+            && !held.has_details()
             && supply.is_free(window, resource.capacity.level())
             && track.is_some_and(|track| busy_until.insert(track, held.interval.end) <= Some(start))
     })

@@ -8,12 +8,14 @@ use crate::base::time::{Direction, Interval, Span, Time};
 use crate::base::timeline::Timeline;
 use crate::ledger::schedule::Schedule;
 use crate::ledger::{Draft, Event, View};
-use crate::model::error::Result;
-use crate::model::refusal::Refusal;
-use crate::model::{Claim, Reservation};
+use crate::model::error::{Error, Result};
+use crate::model::refusal::{Blocker, Cause, Refusal};
+use crate::model::{Holding, Reservation};
 
 /// How many tree searches the hint of a next fit may cost.
 const NEXT_FIT_SEARCHES: usize = 4096;
+/// In search of one that could give way, for each blocker.
+const HOLDERS_LOOKED_AT: usize = 64;
 
 /// A stretch throughout which a request needs a constant number of a resource's units.
 struct Requirement<'a> {
@@ -28,7 +30,7 @@ pub(super) fn check(view: &dyn View, events: &[Event]) -> Result<()> {
         return check_fits(view, new);
     }
     let changes_place = |event: &&Event| match event {
-        Event::Updated { before, after, .. } => before.claims != after.claims,
+        Event::Updated { before, after, .. } => !before.has_same_place(after),
         _ => true,
     };
     let events = || events.iter().filter(changes_place);
@@ -41,7 +43,13 @@ pub(super) fn check(view: &dyn View, events: &[Event]) -> Result<()> {
     for put in events().filter(is_put) {
         draft.apply(put);
         for name in put.resources() {
-            draft.require_schedule(name)?.check_not_overbooked()?;
+            draft.require_schedule(name)?.check_not_overbooked().map_err(|mut error| {
+                if let Error::WouldOverbook(refusal) = &mut error {
+                    refusal.cause =
+                        movable_work(&draft, refusal, |held| held.task().is_some() || held.details().pausable);
+                }
+                error
+            })?;
         }
     }
     let mut arrivals = events().filter_map(Event::after).peekable();
@@ -56,29 +64,50 @@ pub(super) fn check(view: &dyn View, events: &[Event]) -> Result<()> {
 
 /// Checks that a reservation's claims all fit at once, and otherwise says what is in the way and when they next would.
 fn check_fits(view: &dyn View, reservation: &Reservation) -> Result<()> {
-    let requirements = requirements(view, &reservation.claims)?;
+    let requirements = requirements(view, reservation)?;
     if requirements.iter().all(|own| own.schedule.free().is_free(own.interval, own.units)) {
         return Ok(());
     }
-    let next_fit = least_delay(&requirements).map(|delay| reservation.interval.shifted(delay));
+    // Work that pauses would have other gaps at another time.
+    let delay = if reservation.details().pausable { None } else { least_delay(&requirements) };
+    let next_fit = delay.map(|delay| reservation.interval.shifted(delay));
     let mut refusal = Refusal { next_fit, ..Refusal::default() };
     for requirement in &requirements {
         refusal.add_blockers(requirement.schedule, requirement.interval, requirement.units);
     }
+    let ended = requirements
+        .iter()
+        .map(|own| (own.schedule.up_until(), own))
+        .find(|(at, own)| Time::MIN < *at && *at < own.interval.end);
+    refusal.cause = match ended {
+        Some((at, own)) => Some(Cause::CalendarEnded { resource: own.schedule.name().clone(), at }),
+        None => movable_work(view, &refusal, |held| held.task().is_some()),
+    };
     Err(refusal.into())
 }
 
-/// Adds up the claims that share a resource.
-fn requirements<'a>(view: &'a dyn View, claims: &[Claim]) -> Result<SmallVec<[Requirement<'a>; 2]>> {
-    let mut claims: SmallVec<[&Claim; 2]> = claims.iter().collect();
-    claims.sort_unstable_by(|a, b| a.resource.cmp(&b.resource));
+/// The cause to name if each blocker has something in it that could give way.
+fn movable_work(view: &dyn View, refusal: &Refusal, gives_way: impl Fn(&Reservation) -> bool) -> Option<Cause> {
+    let could_clear = |blocker: &Blocker| {
+        let schedule = view.schedule(&blocker.resource).filter(|schedule| schedule.resource().lane.is_none());
+        let mut holders =
+            schedule.into_iter().flat_map(|own| own.holders().overlapping(blocker.interval).take(HOLDERS_LOOKED_AT));
+        holders.any(|holder| gives_way(&holder.reservation))
+    };
+    refusal.blockers.iter().all(could_clear).then_some(Cause::MovableWork)
+}
+
+/// Adds up the holdings that share a resource.
+fn requirements<'a>(view: &'a dyn View, reservation: &Reservation) -> Result<SmallVec<[Requirement<'a>; 2]>> {
+    let mut holdings: SmallVec<[Holding<'_>; 2]> = reservation.holdings().collect();
+    holdings.sort_unstable_by_key(|holding| holding.resource);
     let mut requirements = SmallVec::new();
-    for group in claims.chunk_by(|a, b| a.resource == b.resource) {
-        let schedule = view.require_schedule(&group[0].resource)?;
-        if let [claim] = group {
-            requirements.push(Requirement { schedule, interval: claim.interval, units: claim.units.level() });
+    for group in holdings.chunk_by(|a, b| a.resource == b.resource) {
+        let schedule = view.require_schedule(group[0].resource)?;
+        if let [Holding { interval, units, .. }] = *group {
+            requirements.push(Requirement { schedule, interval, units });
         } else {
-            let sum = Timeline::from_levels(group.iter().map(|claim| (claim.interval, claim.units.level())));
+            let sum = Timeline::from_levels(group.iter().map(|holding| (holding.interval, holding.units)));
             let needed = sum.levels(Interval::ALWAYS).filter(|(_, units)| *units > 0);
             requirements.extend(needed.map(|(interval, units)| Requirement { schedule, interval, units }));
         }

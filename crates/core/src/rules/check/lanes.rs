@@ -2,6 +2,8 @@
 //!
 //! It needs the edited resource locked.
 
+use std::collections::HashSet;
+
 use crate::ledger::lane::geometry::window_of;
 use crate::ledger::{Event, View};
 use crate::model::error::{Error, Result};
@@ -11,7 +13,8 @@ pub(super) fn check(view: &dyn View, events: &[Event]) -> Result<()> {
         let Event::ResourcePut(resource) = event else { continue };
         let Some(lane) = view.schedule(&resource.name).filter(|_| resource.lane.is_some()) else { continue };
         let supply = resource.supply();
-        for holder in lane.holders().iter() {
+        let leaving = HashSet::<_>::from_iter(events.iter().filter_map(Event::before).map(|record| &record.id));
+        for holder in lane.holders().iter().filter(|holder| !leaving.contains(&holder.reservation.id)) {
             let window = window_of(&holder.reservation);
             if !supply.is_free(window, resource.capacity.level()) {
                 let id = &holder.reservation.id;

@@ -5,6 +5,9 @@
 
 mod capacity;
 mod lanes;
+mod links;
+
+pub(super) use links::drop_links_to_ended;
 
 use crate::ledger::{Decision, Event, Events, View};
 use crate::model::error::Result;
@@ -28,14 +31,16 @@ impl<T> Checked<T> {
 }
 
 /// Checks the state that a decision would leave. It may have one event for each reservation and each resource, and
-/// the records that those replace must be the view's own.
+/// the records that those replace must be the view's own. Links to what it ends are dropped with it.
 pub fn check<T>(view: &dyn View, decision: Decision<T>) -> Result<Checked<T>> {
-    let Decision { events, answer } = decision;
+    let Decision { mut events, answer } = decision;
+    drop_links_to_ended(view, &mut events);
     check_events(view, &events)?;
     Ok(Checked { events, answer })
 }
 
-fn check_events(view: &dyn View, events: &[Event]) -> Result<()> {
+pub(crate) fn check_events(view: &dyn View, events: &[Event]) -> Result<()> {
+    links::check(view, events)?;
     capacity::check(view, events)?;
     lanes::check(view, events)
 }

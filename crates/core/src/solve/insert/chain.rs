@@ -167,8 +167,8 @@ impl<'a> Frontier<'a> {
             budget.spend(1)?;
             let (reservation, Interval { start, end }) = (&holder.reservation, holder.interval);
             if !self.insertion.is_movable(reservation) {
-                let claims = reservation.claims_on(schedule.name());
-                let mut edges = claims.flat_map(|claim| [claim.interval.start, claim.interval.end]);
+                let holdings = reservation.holdings_on(schedule.name());
+                let mut edges = holdings.flat_map(|holding| [holding.interval.start, holding.interval.end]);
                 if edges.any(|edge| reach.start < edge && edge < reach.end && !self.is_on_grid(edge)) {
                     self.leave_grid(budget);
                 }

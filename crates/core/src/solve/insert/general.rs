@@ -1,85 +1,102 @@
 //! The allocator of ordinary resources: free time first, then moves, then evictions.
 
+use std::sync::Arc;
+
+use super::Locate;
 use super::contention::least_contended;
 use super::insertion::Insertion;
-use super::preempt::{Eviction, Preemption, is_evictable, preempt};
-use super::proof::Surroundings;
-use super::rearrange::{Verdict, rearrange};
-use crate::base::budget::Budget;
+use super::preempt::preempt;
+use super::rearrange::rearrange;
+use crate::base::budget::{Budget, Exhausted};
 use crate::ledger::View;
 use crate::model::error::Result;
-use crate::model::refusal::{Doubt, Refusal};
 use crate::model::{Reservation, Slot};
 use crate::problem::{Freedom, Problem, Terms};
-use crate::query::{explain, slots};
-use crate::solve::request::{Insert, Placed, Placement};
-use crate::solve::room::Room;
+use crate::query::slots;
+use crate::solve::repair::{Evicting, Eviction, Layout, Pending, Repair};
+use crate::solve::request::{InsertOrder, Placed, Placement};
 
-const NEIGHBOURHOOD_STEPS: u64 = 500_000;
-/// A caller who wants free time only should not wait long for a proof.
-const GLANCE_STEPS: u64 = 2_000;
-const PROOF_STEPS: u64 = 2_000_000;
-
-/// Takes free time, if that needs a look at the task's own candidates only.
-pub(super) fn try_insert(view: &dyn View, request: &Insert, budget: &mut Budget<'_>) -> Result<Option<Placed>> {
-    let terms = terms(&Problem::new(view, Freedom::to_move(request.frozen_before)), request)?;
-    // What other tasks want depends on their other candidates too.
-    if request.placement == Placement::LeastContended {
+/// Takes free time, if that needs a look at the tasks' own candidates only.
+pub(super) fn try_insert(
+    view: &dyn View,
+    request: &InsertOrder,
+    locate: Locate,
+    budget: &mut Budget<'_>,
+) -> Result<Option<Placed>> {
+    // What other tasks want depends on their other candidates too, and reading calendars is charged to no budget.
+    let reads_calendars = request.tasks.iter().any(|task| task.pausable || task.step_from_opening);
+    if request.placement == Placement::LeastContended || reads_calendars {
         return Ok(None);
     }
-    Ok(slots::first(view, &terms, request.placement.direction(), budget)?.map(|slot| in_free_time(request, slot)))
+    let freedom = Freedom { move_existing: false, frozen_before: request.frozen_before };
+    let problem = &Problem::new(view, freedom).with_tasks(&request.tasks);
+    let pending = &pending(problem, request, locate)?;
+    let repair = Repair { problem, view, pending, placement: request.placement, max_moves: request.max_moves };
+    let layout = match &pending[..] {
+        [only] => free_slot(problem, &only.terms, request.placement, budget)?.map(Layout::in_free_time),
+        _ => {
+            let mut working = repair.working();
+            repair.take_free_time(&mut working, budget)?;
+            repair.layout(&working)
+        }
+    };
+    Ok(layout.map(|layout| placed(request, layout, Vec::new(), true)))
 }
 
-pub(super) fn insert(view: &dyn View, request: &Insert, budget: &mut Budget<'_>) -> Result<Placed> {
-    let Insert { task, placement, max_moves, frozen_before, .. } = request;
-    let problem = &Problem::new(view, Freedom::to_move(*frozen_before));
-    let terms = &terms(problem, request)?;
-    let direction = placement.direction();
-    let free = match placement {
-        Placement::Earliest | Placement::Latest => slots::first(view, terms, direction, budget)?,
-        Placement::LeastContended => least_contended(problem, terms, budget)?,
+pub(super) fn insert(
+    view: &dyn View,
+    request: &InsertOrder,
+    locate: Locate,
+    budget: &mut Budget<'_>,
+) -> Result<Placed> {
+    let problem = &Problem::new(view, Freedom::to_move(request.frozen_before)).with_tasks(&request.tasks);
+    let pending = &pending(problem, request, locate)?;
+    let repair = Repair { problem, view, pending, placement: request.placement, max_moves: request.max_moves };
+    let mut best = match Insertion::of(repair) {
+        Some(insertion) => match free_slot(problem, insertion.terms, request.placement, budget)? {
+            Some(slot) => return Ok(placed(request, Layout::in_free_time(slot), Vec::new(), true)),
+            None => rearrange(insertion, budget)?,
+        },
+        None => repair.solve(budget)?,
     };
-    if let Some(slot) = free {
-        return Ok(in_free_time(request, slot));
+    if let Some(layout) = best.room(repair) {
+        return Ok(placed(request, layout.clone(), Vec::new(), best.has_fewest_moves()));
     }
-    let insertion = Insertion { problem, view, task, terms, direction, max_moves: *max_moves };
-    let mut verdict = match rearrange(insertion, budget)? {
-        Verdict::Room { room, fewest_moves } => {
-            return Ok(Placed { task: task.clone(), room, evicted: Vec::new(), fewest_moves });
-        }
-        verdict => verdict,
-    };
-    let steps = if request.preempt || insertion.allows(1) { NEIGHBOURHOOD_STEPS } else { GLANCE_STEPS };
-    let surroundings = Surroundings::of(insertion, &mut budget.at_most(steps))?;
     if request.preempt {
-        match preempt(insertion, &surroundings.neighbourhood.met, budget)? {
-            Preemption::Evicting(Eviction { room, victims }) => {
-                return Ok(Placed { task: task.clone(), fewest_moves: room.moves.is_empty(), room, evicted: victims });
+        match preempt(repair, best, budget)? {
+            Evicting::Room(Eviction { layout, victims }) => {
+                let fewest_moves = layout.moves.is_empty();
+                return Ok(placed(request, layout, victims, fewest_moves));
             }
-            Preemption::Useless(without_victims) => verdict = without_victims,
-            Preemption::NoVictims => {}
-        }
-        if matches!(verdict, Verdict::Impossible) && !surroundings.is_complete {
-            verdict = Verdict::GaveUp;
+            Evicting::Useless(without_victims) => best = without_victims,
         }
     }
-
-    let must_stay = |held: &Reservation| !(request.preempt && is_evictable(insertion, held));
-    let proof = budget.within(PROOF_STEPS, |budget| surroundings.refute(insertion, must_stay, budget))?.flatten();
-    let doubt = match verdict {
-        _ if proof.is_some() => None,
-        Verdict::Impossible => None,
-        Verdict::TooManyMoves => max_moves.map(Doubt::MaxMoves),
-        Verdict::GaveUp | Verdict::Room { .. } => Some(Doubt::GaveUp),
-    };
-    let overload = proof.and_then(|proof| proof.overload);
-    Err(Refusal { proven: doubt.is_none(), doubt, overload, ..explain(view, terms) }.into())
+    Err(best.refusal(repair, budget)?.into())
 }
 
-fn terms(problem: &Problem<'_>, request: &Insert) -> Result<Terms> {
-    problem.terms_of_new(&request.task).map_err(|error| error.under("task"))
+fn pending(problem: &Problem<'_>, request: &InsertOrder, locate: Locate) -> Result<Vec<Pending>> {
+    let tasks = request.tasks.iter().enumerate();
+    tasks
+        .map(|(index, task)| {
+            Ok(Pending::new(task.clone(), problem.terms_of_new(task).map_err(|error| locate(error, index, task))?))
+        })
+        .collect()
 }
 
-fn in_free_time(request: &Insert, slot: Slot) -> Placed {
-    Placed { task: request.task.clone(), room: Room::in_free_time(slot), evicted: Vec::new(), fewest_moves: true }
+fn free_slot(
+    problem: &Problem<'_>,
+    terms: &Terms,
+    placement: Placement,
+    budget: &mut Budget<'_>,
+) -> Result<Option<Slot>, Exhausted> {
+    match placement {
+        Placement::Earliest | Placement::Latest => slots::first(problem.view, terms, placement.direction(), budget),
+        Placement::LeastContended => least_contended(problem, terms, budget),
+        Placement::Balanced => slots::balanced(problem.view, terms, budget),
+    }
+}
+
+fn placed(request: &InsertOrder, layout: Layout, evicted: Vec<Arc<Reservation>>, fewest_moves: bool) -> Placed {
+    let slots = request.tasks.iter().cloned().zip(layout.slots).collect();
+    Placed { slots, moves: layout.moves, evicted, fewest_moves }
 }

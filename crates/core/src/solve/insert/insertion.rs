@@ -5,19 +5,19 @@ use std::sync::Arc;
 use crate::base::time::{Direction, Span};
 use crate::ledger::View;
 use crate::model::{Reservation, Task, Units};
-use crate::problem::{Neighbourhood, Problem, Terms};
+use crate::problem::{Problem, Terms};
+use crate::solve::repair::{Pending, Repair};
+use crate::solve::request::Placement;
 use crate::solve::room::Room;
 use crate::solve::working::{TaskIndex, WorkingSchedule};
 
-/// What it costs to change a schedule in a draft.
-pub const EDIT_STEPS: u64 = 16;
-
-/// A new task, and what may be done for it.
+/// A repair that is about one new task, which is linked to nothing that may move.
 #[derive(Clone, Copy)]
 pub struct Insertion<'a> {
     pub problem: &'a Problem<'a>,
     /// The problem's view, or a draft of that without some reservations.
     pub view: &'a dyn View,
+    pending: &'a Pending,
     pub task: &'a Arc<Task>,
     pub terms: &'a Terms,
     /// Which end of its windows the task prefers.
@@ -35,8 +35,26 @@ pub enum Attempt {
 }
 
 impl<'a> Insertion<'a> {
+    pub fn of(repair: Repair<'a>) -> Option<Insertion<'a>> {
+        let Repair { problem, view, pending: [pending], placement, max_moves } = repair else { return None };
+        let Pending { task, terms, .. } = pending;
+        let direction = placement.direction();
+        (!terms.is_linked).then_some(Insertion { problem, view, pending, task, terms, direction, max_moves })
+    }
+
+    /// The same on a draft of its view.
+    pub fn on(self, view: &'a dyn View) -> Insertion<'a> {
+        Insertion { view, ..self }
+    }
+
+    pub fn repair(self) -> Repair<'a> {
+        let Insertion { problem, view, pending, direction, max_moves, .. } = self;
+        let placement = if direction == Direction::Forward { Placement::Earliest } else { Placement::Latest };
+        Repair { problem, view, pending: std::slice::from_ref(pending), placement, max_moves }
+    }
+
     pub fn allows(&self, moves: usize) -> bool {
-        self.max_moves.is_none_or(|most| moves <= most as usize)
+        self.repair().allows(moves)
     }
 
     pub fn is_movable(&self, reservation: &Reservation) -> bool {
@@ -45,14 +63,7 @@ impl<'a> Insertion<'a> {
 
     /// A working schedule that knows the new task, which is not placed yet.
     pub fn working(&self) -> (WorkingSchedule<'a>, TaskIndex) {
-        let mut working = WorkingSchedule::new(self.problem, self.view);
-        let new = working.add(self.task.clone(), self.terms.clone());
-        (working, new)
-    }
-
-    /// An empty one. Each task that it meets pays for being lifted later.
-    pub fn neighbourhood(&self) -> Neighbourhood<'a> {
-        Neighbourhood::new(self.problem, self.view, EDIT_STEPS)
+        (self.repair().working(), 0)
     }
 }
 
@@ -61,4 +72,5 @@ pub fn is_plain(reservation: &Reservation, length: Span) -> bool {
     let interval = reservation.interval;
     matches!(&reservation.claims[..], [claim] if claim.units == Units::ONE && claim.interval == interval)
         && interval.length() == length
+        && reservation.details().gaps.is_empty()
 }

@@ -1,246 +1,55 @@
 //! Makes room by evicting tasks of lower priority: as few as it can and, of equally few, the least important.
 
-use std::cmp::Reverse;
-use std::sync::Arc;
+use super::insertion::Insertion;
+use super::loners::{self, Preemption, is_loner};
+use crate::base::budget::{Budget, Exhausted};
+use crate::model::Reservation;
+use crate::problem::EvictionCost;
+use crate::solve::repair::{Best, Evicting, Eviction, Policy, Repair, Surroundings};
 
-use super::insertion::{EDIT_STEPS, Insertion};
-use super::rearrange::{Verdict, place};
-use crate::base::budget::{Budget, Exhausted, unless_stopped};
-use crate::base::time::{Interval, Time};
-use crate::ledger::Draft;
-use crate::model::{Reservation, Slot};
-use crate::problem::{Candidate, EvictionCost, Terms, Variant};
-use crate::query::slots;
-use crate::solve::room::{Move, Room};
-use crate::solve::working::{TaskIndex, WorkingSchedule};
+const NEIGHBOURHOOD_STEPS: u64 = 500_000;
+const PROOF_STEPS: u64 = 2_000_000;
 
-const SWEEP_STEPS: u64 = 2_000_000;
-/// How many sets of victims get a search of their own, and the steps of each of its methods.
-const TRIALS: usize = 128;
-const TRIAL_STEPS: u64 = 20_000;
-
-pub enum Preemption {
-    Evicting(Eviction),
-    /// No task within reach may be evicted.
-    NoVictims,
-    /// The verdict with all of them gone, which is not room.
-    Useless(Verdict),
+/// For new tasks that no rearrangement was found for. `best` is what is known about that.
+pub fn preempt(repair: Repair<'_>, mut best: Best, budget: &Budget<'_>) -> Result<Evicting, Exhausted> {
+    let policy = Policy { below: repair.pending.iter().map(|own| own.task.priority).min(), splits_orders: false };
+    let surroundings = Surroundings::of(repair, &mut budget.at_most(NEIGHBOURHOOD_STEPS))?;
+    let nearby = &surroundings.neighbourhood.met;
+    let Some(insertion) = Insertion::of(repair) else { return with_closures(repair, policy, None, budget) };
+    let mut found = None;
+    match loners::preempt(insertion, nearby, budget)? {
+        Preemption::Evicting(own) => found = Some(Eviction { layout: own.room.into(), victims: own.victims }),
+        Preemption::Useless(without_victims) => best = without_victims,
+        Preemption::NoVictims => {}
+    }
+    if nearby.iter().any(|held| policy.may_take(held) && !is_loner(repair.problem, held)) {
+        return with_closures(repair, policy, found, budget);
+    }
+    if let Some(eviction) = found {
+        return Ok(Evicting::Room(eviction));
+    }
+    let must_stay = |held: &Reservation| !policy.may_take(held);
+    let by_energy = budget.within(PROOF_STEPS, |budget| surroundings.refute(repair, must_stay, budget))?.flatten();
+    // Beyond the neighbourhood there may be victims that were left in.
+    let proof = by_energy.or(best.proof.take().filter(|_| surroundings.is_complete));
+    Ok(Evicting::Useless(best.with_proof(proof)))
 }
 
-pub struct Eviction {
-    pub room: Room,
-    pub victims: Vec<Arc<Reservation>>,
-}
-
-/// A candidate, and whom to evict so that it is free.
-struct Clearance<'a> {
-    candidate: Candidate<'a>,
-    victims: Vec<Arc<Reservation>>,
-}
-
-pub fn is_evictable(insertion: Insertion<'_>, reservation: &Reservation) -> bool {
-    insertion.is_movable(reservation) && reservation.priority < insertion.task.priority
-}
-
-/// For a task that no rearrangement was found for. `nearby` are the movable tasks that could matter to it.
-pub fn preempt(
-    insertion: Insertion<'_>,
-    nearby: &[&Arc<Reservation>],
+/// Also evicts orders, and tasks together with those after them, unless what has been `found` is cheaper.
+fn with_closures(
+    repair: Repair<'_>,
+    policy: Policy,
+    found: Option<Eviction>,
     budget: &Budget<'_>,
-) -> Result<Preemption, Exhausted> {
-    let mut evictable: Vec<_> = nearby.iter().copied().filter(|held| is_evictable(insertion, held)).collect();
-    evictable.sort_by_key(|held| held.priority);
-
-    let mut best = None;
-    unless_stopped(sweep(insertion, &mut best, &mut budget.at_most(SWEEP_STEPS)))?;
-    let mut best = match best {
+) -> Result<Evicting, Exhausted> {
+    let found = match found {
         Some(eviction) => eviction,
-        None if evictable.is_empty() => return Ok(Preemption::NoVictims),
-        None => match evict(insertion, &evictable, budget)? {
-            Preemption::Evicting(eviction) => eviction,
-            failure => return Ok(failure),
+        None => match repair.evict(policy, budget)? {
+            Evicting::Room(eviction) => eviction,
+            useless => return Ok(useless),
         },
     };
-    for set in sets(evictable.len()).take(TRIALS) {
-        let victims: Vec<_> = set.into_iter().map(|index| evictable[index]).collect();
-        if EvictionCost::of(victims.iter().copied()) < best.cost()
-            && let Preemption::Evicting(eviction) = evict(insertion, &victims, &budget.at_most(TRIAL_STEPS))?
-        {
-            best = eviction;
-        }
-    }
-    unless_stopped(rehome(insertion, &mut best, &mut budget.at_most(SWEEP_STEPS)))?;
-    Ok(Preemption::Evicting(best))
-}
-
-impl Eviction {
-    fn cost(&self) -> EvictionCost {
-        EvictionCost::of(&self.victims)
-    }
-
-    /// Of the reservations that were lifted to find `room`, only those that cannot then go back are victims.
-    fn sparing(insertion: Insertion<'_>, room: Room, mut lifted: Vec<Arc<Reservation>>) -> Eviction {
-        lifted.sort_by_key(|held| Reverse(held.priority));
-        let mut eviction = Eviction { room, victims: lifted };
-        let mut working = eviction.carried_out(insertion);
-        eviction.victims.retain(|held| !working.find(&held.id).is_some_and(|task| working.send_home(task)));
-        eviction
-    }
-
-    /// The schedule with the victims lifted, the moves made and the new task placed.
-    fn carried_out<'a>(&self, insertion: Insertion<'a>) -> WorkingSchedule<'a> {
-        let (mut working, new) = insertion.working();
-        let mut lift = |held: &Arc<Reservation>| -> Option<TaskIndex> {
-            let terms = insertion.problem.terms(held.task()?).unwrap_or_else(|_| Terms::nowhere());
-            working.adopt_with(held, terms).inspect(|task| working.lift(*task))
-        };
-        for victim in &self.victims {
-            lift(victim);
-        }
-        let moved: Vec<_> = self.room.moves.iter().filter_map(|step| Some((lift(&step.before)?, &step.to))).collect();
-        for (task, slot) in moved.into_iter().chain([(new, &self.room.slot)]) {
-            assert!(working.place_at(task, slot.clone()), "the room that an eviction makes is free");
-        }
-        working
-    }
-}
-
-/// Searches for room with some tasks gone.
-fn evict(insertion: Insertion<'_>, gone: &[&Arc<Reservation>], budget: &Budget<'_>) -> Result<Preemption, Exhausted> {
-    let view = &Draft::without(insertion.view, gone.iter().copied());
-    Ok(match place(Insertion { view, ..insertion }, budget)? {
-        Verdict::Room { room, .. } => {
-            Preemption::Evicting(Eviction::sparing(insertion, room, gone.iter().copied().cloned().collect()))
-        }
-        verdict => Preemption::Useless(verdict),
-    })
-}
-
-/// Every non-empty set of indexes below `count`: small sets first, and of those, the ones whose highest index is low.
-fn sets(count: usize) -> impl Iterator<Item = Vec<usize>> {
-    let following = move |set: &Vec<usize>| {
-        let raised = (0..set.len()).find(|at| set[*at] + 1 < set.get(at + 1).copied().unwrap_or(count));
-        match raised {
-            Some(at) => Some((0..at).chain([set[at] + 1]).chain(set[at + 1..].iter().copied()).collect()),
-            None => (set.len() < count).then(|| (0..=set.len()).collect()),
-        }
-    };
-    std::iter::successors(Some(Vec::new()), following).skip(1)
-}
-
-/// Finds the cheapest eviction that moves nothing, by trying each start at which the tasks in the way change.
-fn sweep(insertion: Insertion<'_>, best: &mut Option<Eviction>, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
-    for start in changing_starts(insertion, budget)? {
-        for variant in &insertion.terms.variants {
-            let Some(Eviction { room, victims }) = clear_at(insertion, variant, start, budget)? else { continue };
-            if best.as_ref().is_none_or(|best| EvictionCost::of(&victims) < best.cost()) {
-                *best = Some(Eviction::sparing(insertion, room, victims));
-            }
-        }
-    }
-    Ok(())
-}
-
-/// A slot at one start, on the candidates that are the cheapest to clear.
-fn clear_at(
-    insertion: Insertion<'_>,
-    variant: &Variant,
-    start: Time,
-    budget: &mut Budget<'_>,
-) -> Result<Option<Eviction>, Exhausted> {
-    let mut by_need = Vec::new();
-    for need in &variant.needs {
-        let mut clearances = Vec::new();
-        for candidate in need.candidates() {
-            clearances.extend(clear(insertion, candidate, start, budget)?);
-        }
-        clearances.sort_by_cached_key(|clearance| EvictionCost::of(&clearance.victims));
-        by_need.push(clearances);
-    }
-    let resources: Vec<Vec<_>> =
-        by_need.iter().map(|clearances| clearances.iter().map(|own| own.candidate.resource).collect()).collect();
-    let Some(picks) = slots::assign(&variant.counts(), &resources) else { return Ok(None) };
-    let picked = || picks.iter().map(|&(need, index)| &by_need[need][index]);
-    let mut victims: Vec<_> = picked().flat_map(|clearance| clearance.victims.clone()).collect();
-    victims.sort_unstable_by(|a, b| a.id.cmp(&b.id));
-    victims.dedup_by(|a, b| a.id == b.id);
-    let slot = Slot::at(start, picked().map(|clearance| clearance.candidate));
-    Ok(Some(Eviction { room: Room::in_free_time(slot), victims }))
-}
-
-/// In the order of the placement. In a vast window it keeps to those it meets first.
-fn changing_starts(insertion: Insertion<'_>, budget: &mut Budget<'_>) -> Result<Vec<Time>, Exhausted> {
-    let edges_per_candidate = SWEEP_STEPS as usize / 4 / insertion.terms.candidate_count().max(1);
-    let mut starts = Vec::new();
-    for Candidate { resource, mode } in insertion.terms.candidates() {
-        let Some(schedule) = insertion.view.schedule(resource) else { continue };
-        let edges = mode.reaches().flat_map(|reach| {
-            let held = schedule.holders().overlapping(reach).map(|holder| holder.interval);
-            held.chain(schedule.supply().levels(reach).map(|(over, _)| over)).flat_map(|over| [over.start, over.end])
-        });
-        let own = mode.tight_starts(Interval::ALWAYS, edges.take(edges_per_candidate));
-        budget.spend(1 + own.len() as u64 / 2)?;
-        starts.extend(own);
-    }
-    starts.sort_unstable_by_key(|start| insertion.direction.orient(*start));
-    starts.dedup();
-    Ok(starts)
-}
-
-/// Frees a candidate at a start, if that can be done.
-fn clear<'a>(
-    insertion: Insertion<'_>,
-    candidate: Candidate<'a>,
-    start: Time,
-    budget: &mut Budget<'_>,
-) -> Result<Option<Clearance<'a>>, Exhausted> {
-    budget.spend(1)?;
-    let Some(schedule) = insertion.view.schedule(candidate.resource).filter(|_| candidate.mode.allows(start)) else {
-        return Ok(None);
-    };
-    let wanted = candidate.mode.held(start);
-    let units = candidate.mode.units.level();
-    let mut lifted = Vec::new();
-    for holder in schedule.holders().overlapping(wanted) {
-        budget.spend(1)?;
-        if is_evictable(insertion, &holder.reservation) {
-            lifted.extend(holder.reservation.claims_on(schedule.name()).map(|claim| (&holder.reservation, claim)));
-        }
-    }
-    budget.spend(EDIT_STEPS / 2 * lifted.len() as u64)?;
-    let mut free = schedule.free().clone();
-    for (_, claim) in &lifted {
-        free.add(claim.interval, claim.units.level());
-    }
-    if !free.is_free(wanted, units) {
-        return Ok(None);
-    }
-    // Put back whoever leaves enough: the small before the large, which makes for few victims, then the important.
-    lifted.sort_by_key(|(held, claim)| (claim.units, Reverse(held.priority)));
-    let mut victims = Vec::new();
-    for (held, claim) in lifted {
-        if claim.interval.intersection(wanted).is_none_or(|both| free.is_free(both, units + claim.units.level())) {
-            free.add(claim.interval, -claim.units.level());
-        } else {
-            victims.push(held.clone());
-        }
-    }
-    Ok(Some(Clearance { candidate, victims }))
-}
-
-/// Moves the victims that have free time to go to, the most important first.
-fn rehome(insertion: Insertion<'_>, eviction: &mut Eviction, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
-    let mut working = eviction.carried_out(insertion);
-    for before in eviction.victims.clone() {
-        budget.spend(EDIT_STEPS + eviction.victims.len() as u64 / 16)?;
-        if insertion.allows(eviction.room.moves.len() + 1)
-            && let Some(task) = working.find(&before.id)
-            && let Some(to) = slots::nearest(working.view(), &working.allowed(task), before.interval.start, budget)?
-            && working.place_at(task, to.clone())
-        {
-            eviction.victims.retain(|victim| victim.id != before.id);
-            eviction.room.moves.push(Move { before, to });
-        }
-    }
-    Ok(())
+    let cost = EvictionCost::of(&found.victims);
+    let cheaper = repair.evict_one_closure(policy, |victims| EvictionCost::of(victims) < cost, budget)?;
+    Ok(Evicting::Room(cheaper.unwrap_or(found)))
 }

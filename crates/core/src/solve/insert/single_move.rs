@@ -1,12 +1,13 @@
 //! Looks for one task whose move makes room, whatever the lengths, units and needs.
 
-use super::insertion::{Attempt, EDIT_STEPS, Insertion};
+use super::insertion::{Attempt, Insertion};
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::{Direction, Interval, Time};
 use crate::ledger::View;
 use crate::model::{Reservation, Slot};
 use crate::problem::{Candidate, Terms, Variant};
 use crate::query::slots::{self, Vacancies};
+use crate::solve::repair::EDIT_STEPS;
 use crate::solve::working::{TaskIndex, WorkingSchedule};
 
 /// For a task that has no free slot. `Impossible` means that one move is not enough.

@@ -169,10 +169,10 @@ impl<'a> Group<'a> {
     fn is_hopeless(&self, freed: &[Slider<'a>], budget: &mut Budget<'_>) -> Result<bool, Exhausted> {
         let windows = self.windows(freed.iter().filter(|slider| slider.is_confined));
         let holders = self.schedule.holders().overlapping(self.extent(&windows)).map(|holder| &holder.reservation);
-        let claims = holders
+        let holdings = holders
             .filter(|held| self.insertion.is_movable(held))
-            .flat_map(|held| held.claims_on(self.schedule.name()));
-        let solver = self.solver(&windows, claims.map(|claim| (claim.interval, claim.units.level())), budget)?;
+            .flat_map(|held| held.holdings_on(self.schedule.name()));
+        let solver = self.solver(&windows, holdings.map(|holding| (holding.interval, holding.units)), budget)?;
         Ok(solver.solve(&windows, budget)?.is_none())
     }
 }

@@ -120,7 +120,7 @@ pub(super) fn insert(lane: &Schedule, request: &Insert, budget: &mut Budget<'_>)
     } else {
         Arc::new(Task { windows: vec![kept], ..Task::clone(&request.task) })
     };
-    Ok(Placed { task, room, evicted: Vec::new(), fewest_moves })
+    Ok(Placed { slots: vec![(task, room.slot)], moves: room.moves, evicted: Vec::new(), fewest_moves })
 }
 
 /// The task's one window, if the request keeps to the lane's rules.
@@ -139,6 +139,10 @@ fn checked_window(lane: &Schedule, request: &Insert) -> Result<Interval> {
         (need.setup + need.teardown > Span::ZERO || margins.any(|margin| margin > Span::ZERO), "setup or teardown"),
         (need.count != 1 || need.units != Units::ONE, "more than one unit a task"),
         (need.options.iter().any(|option| !option.windows.is_empty()), "windows in options"),
+        (need.has_durations(), "durations in options"),
+        (!task.after.is_empty(), "links"),
+        (task.order.is_some(), "an order"),
+        (task.pausable, "pausable tasks"),
     ];
     if let Some((_, feature)) = unsupported.into_iter().find(|(is_used, _)| *is_used) {
         return broken(&format!("which does not take {feature}"));
@@ -183,5 +187,5 @@ fn overload(lane: &Schedule, new: &Task, Crowded { interval, required }: Crowded
 
 fn slot_on(lane: &Schedule, interval: Interval, track: Track) -> Slot {
     let claim = Claim { resource: lane.name().clone(), units: Units::ONE, interval, track: Some(track) };
-    Slot { interval, claims: [claim].into() }
+    Slot::new(interval, [claim].into())
 }

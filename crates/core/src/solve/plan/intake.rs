@@ -1,6 +1,5 @@
 //! Checks a plan's tasks against the namespace.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use crate::base::budget::Budget;
@@ -59,7 +58,7 @@ pub fn predict(
     metric: Metric,
     budget: &mut Budget<'_>,
 ) -> Result<Forecast, Rejected> {
-    let problem = Problem::new(view, Freedom::default());
+    let problem = Problem::new(view, Freedom::default()).with_tasks(pending);
     let mut intake = Intake::default();
     let mut forecast = Forecast::new(metric);
     for (index, task) in pending.iter().enumerate() {
@@ -69,22 +68,23 @@ pub fn predict(
     Ok(forecast)
 }
 
-/// Adds those of the tasks that do not live yet to the working schedule.
+/// Adds those of the tasks that do not live yet to the working schedule. Unless it `takes_any_living`, those that do
+/// must be retries.
 pub(super) fn take_in(
     working: &mut WorkingSchedule<'_>,
     tasks: &[Arc<Task>],
+    takes_any_living: bool,
     budget: &mut Budget<'_>,
 ) -> Result<Vec<Entry>, Rejected> {
-    let mut ids = HashSet::with_capacity(tasks.len());
     let mut intake = Intake::default();
     let mut entries = Vec::with_capacity(tasks.len());
     for (index, task) in tasks.iter().enumerate() {
         let rejected = |error| Rejected { index, error };
-        if !ids.insert(&task.id) {
-            return Err(rejected(Error::invalid("id", "is also the id of an earlier task")));
-        }
-        let fingerprint = Fingerprint::of_task(task, false, None);
-        entries.push(match rules::replay(working.base(), &task.id, fingerprint).map_err(rejected)? {
+        let (fingerprint, living) = match working.base().reservation(&task.id).filter(|_| takes_any_living) {
+            Some(living) => (living.fingerprint, Some(living)),
+            None => rules::replay_task(working.base(), task, false, None).map_err(rejected)?,
+        };
+        entries.push(match living {
             Some(living) => Entry::Living(living),
             None => {
                 let terms = intake.terms(working.problem(), task, budget).map_err(rejected)?;

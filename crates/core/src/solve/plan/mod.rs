@@ -4,6 +4,8 @@
 //! TaskSwap, and then searches. One schedule beats another if it places more tasks of the highest priority at which
 //! they differ.
 
+mod bundles;
+mod ejection;
 mod intake;
 mod phases;
 mod planner;
@@ -14,6 +16,8 @@ mod sketch;
 #[cfg(test)]
 mod tests;
 mod transfer;
+mod update;
+mod witnesses;
 
 use std::sync::Arc;
 
@@ -38,6 +42,8 @@ pub struct Plan {
     pub move_existing: bool,
     /// Nothing with a claim that starts earlier is placed or moved.
     pub frozen_before: Option<Time>,
+    /// Whether a movable task that lives with other terms takes the new ones.
+    pub update_existing: bool,
 }
 
 /// The last phase that a plan runs.
@@ -58,6 +64,8 @@ pub struct Limits<'a> {
     pub sketch: Budget<'a>,
     /// Bettering that. If this ends, the best schedule so far stands.
     pub improve: Budget<'a>,
+    /// Last proofs, and undoing moves that are not needed. It leaves some time for what follows.
+    pub polish: Budget<'a>,
     /// Tidying that schedule, and saying why tasks are left out.
     pub explain: Budget<'a>,
 }
@@ -76,7 +84,7 @@ pub trait Host {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Outcome {
-    /// The moves and the new reservations.
+    /// The moves, the new terms and the new reservations.
     pub events: Events,
     /// In the order of the plan's tasks, with those that an earlier call placed.
     pub placed: Vec<Arc<Reservation>>,
@@ -101,6 +109,8 @@ pub enum StopReason {
 pub struct Unassigned {
     pub id: ReservationId,
     pub refusal: Refusal,
+    /// The task of its order, or before it, that did not fit, unless that is this one.
+    pub because_of: Option<ReservationId>,
     /// Time ran out before it was tried.
     pub not_reached: bool,
 }

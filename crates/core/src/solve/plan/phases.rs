@@ -2,8 +2,11 @@
 
 use std::cmp::Reverse;
 
+use super::bundles::Bundles;
 use crate::base::budget::{Budget, Exhausted};
+use crate::base::time::Direction;
 use crate::problem::Neighbourhood;
+use crate::solve::repair::bring_home;
 use crate::solve::working::{TaskIndex, WorkingSchedule, swap_in};
 
 /// What one task may cost, so that a hard one cannot take the time of all the others.
@@ -15,10 +18,16 @@ const STEPS_PER_TASK: u64 = 32;
 const SWAP_DEPTH: usize = 4;
 /// What may be spent on finding the existing tasks that the search could move.
 const NEIGHBOURHOOD_STEPS: u64 = 2_000_000;
+const HOMING_STEPS: u64 = 20_000_000;
 
-/// Which of the new tasks a pass has got to.
+/// What the passes have found out about the new tasks.
 #[derive(Clone)]
-pub(super) struct Attempts(Vec<bool>);
+pub(super) struct Attempts<'b> {
+    pub bundles: &'b Bundles,
+    is_reached: Vec<bool>,
+    /// For a task of a bundle, the one that found no place when it was last tried.
+    culprits: Vec<Option<TaskIndex>>,
+}
 
 /// How a pass went.
 pub(super) struct Pass {
@@ -27,14 +36,20 @@ pub(super) struct Pass {
     pub is_complete: bool,
 }
 
-impl Attempts {
+impl<'b> Attempts<'b> {
     /// For a working schedule that knows only the new tasks so far.
-    pub fn new(working: &WorkingSchedule<'_>) -> Attempts {
-        Attempts(vec![false; working.tasks().len()])
+    pub fn new(working: &WorkingSchedule<'_>, bundles: &'b Bundles) -> Attempts<'b> {
+        let count = working.tasks().len();
+        Attempts { bundles, is_reached: vec![false; count], culprits: vec![None; count] }
     }
 
     pub fn has_reached(&self, task: TaskIndex) -> bool {
-        self.0[task]
+        self.is_reached[task]
+    }
+
+    /// The task that kept one out, which may be that one itself.
+    pub fn culprit(&self, task: TaskIndex) -> TaskIndex {
+        self.culprits[task].unwrap_or(task)
     }
 }
 
@@ -49,41 +64,79 @@ pub(super) fn waiting(working: &WorkingSchedule<'_>) -> Vec<TaskIndex> {
     waiting
 }
 
-/// Tries each task that is left out, with a share of the budget.
+/// Tries each task that is left out, with a share of the budget, and together with those that it needs.
 pub(super) fn try_each<'a>(
     working: &mut WorkingSchedule<'a>,
-    attempts: &mut Attempts,
+    attempts: &mut Attempts<'_>,
     steps_each: u64,
     mut budget: Budget<'_>,
     mut attempt: impl FnMut(&mut WorkingSchedule<'a>, TaskIndex, &mut Budget<'_>) -> Result<bool, Exhausted>,
 ) -> Pass {
     let mut placed = 0;
+    let mut has_failed = vec![false; attempts.is_reached.len()];
     for task in waiting(working) {
-        match budget.spend(STEPS_PER_TASK).and_then(|()| attempt(working, task, &mut budget.at_most(steps_each))) {
-            Ok(true) => placed += 1,
-            Ok(false) | Err(Exhausted::Steps) => {}
-            Err(Exhausted::Stopped) => return Pass { placed, is_complete: false },
+        if has_failed[task] || working.tasks()[task].placed.is_some() {
+            continue;
         }
-        attempts.0[task] = true;
+        let group = attempts.bundles.needed_by(working, task);
+        let mark = working.mark();
+        let mut culprit = None;
+        for &member in &group {
+            match budget.spend(STEPS_PER_TASK).and_then(|()| attempt(working, member, &mut budget.at_most(steps_each)))
+            {
+                Ok(true) => {}
+                Ok(false) | Err(Exhausted::Steps) => {
+                    culprit = Some(member);
+                    break;
+                }
+                Err(Exhausted::Stopped) => {
+                    working.undo(mark);
+                    return Pass { placed, is_complete: false };
+                }
+            }
+        }
+        let decided = match culprit {
+            None => {
+                placed += group.len();
+                group
+            }
+            Some(culprit) => {
+                working.undo(mark);
+                attempts.bundles.falling_with([culprit], |other| !has_failed[other])
+            }
+        };
+        for member in decided {
+            attempts.is_reached[member] = true;
+            attempts.culprits[member] = culprit;
+            has_failed[member] = culprit.is_some();
+        }
         working.commit();
     }
     Pass { placed, is_complete: true }
 }
 
 /// Places what fits, and never goes back.
-pub(super) fn greedy(working: &mut WorkingSchedule<'_>, attempts: &mut Attempts, budget: Budget<'_>) -> Pass {
+pub(super) fn greedy(working: &mut WorkingSchedule<'_>, attempts: &mut Attempts<'_>, budget: Budget<'_>) -> Pass {
     try_each(working, attempts, STEPS_PER_PLACEMENT, budget, |working, task, budget| working.place(task, budget))
 }
 
-pub(super) fn swap(working: &mut WorkingSchedule<'_>, attempts: &mut Attempts, budget: Budget<'_>) -> Pass {
+pub(super) fn swap(working: &mut WorkingSchedule<'_>, attempts: &mut Attempts<'_>, budget: Budget<'_>) -> Pass {
     try_each(working, attempts, STEPS_PER_SWAP, budget, |working, task, budget| {
         swap_in(working, task, SWAP_DEPTH, usize::MAX, budget)
     })
 }
 
 /// Places what fits and sends existing tasks home, in turn, since each may make room for the other.
-pub(super) fn tidy(working: &mut WorkingSchedule<'_>, attempts: &mut Attempts, budget: Budget<'_>) {
+pub(super) fn tidy(working: &mut WorkingSchedule<'_>, attempts: &mut Attempts<'_>, budget: Budget<'_>) {
     while greedy(working, attempts, budget).placed + send_back(working, budget) > 0 {}
+}
+
+/// Undoes the moves that other tasks can make needless by giving way.
+pub(super) fn move_fewer(working: &mut WorkingSchedule<'_>, attempts: &mut Attempts<'_>, budget: Budget<'_>) {
+    // The schedule is whole wherever this stops.
+    bring_home(working, Direction::Forward, &mut budget.at_most(HOMING_STEPS)).ok();
+    working.commit();
+    greedy(working, attempts, budget);
 }
 
 /// Sends back each existing task whose place is free after all, and says how many there were.
@@ -110,6 +163,9 @@ pub(super) fn adopt_neighbours(working: &mut WorkingSchedule<'_>, budget: Budget
     let is_complete = budget.within(NEIGHBOURHOOD_STEPS, |budget| {
         for task in working.tasks() {
             neighbourhood.meet(&task.terms, budget)?;
+            if task.terms.is_linked {
+                neighbourhood.meet_linked(&task.task.id, &task.task.after, budget)?;
+            }
         }
         neighbourhood.expand(budget)
     });

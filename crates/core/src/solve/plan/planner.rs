@@ -1,18 +1,26 @@
 //! One plan, from its tasks to its outcome.
 
+use std::sync::Arc;
+
+use super::bundles::Bundles;
+use super::ejection::EjectionSearch;
 use super::intake::{self, Rejected};
 use super::phases::{self, Attempts};
 use super::proof::Prover;
 use super::search::LocalSearch;
+use super::update::Updates;
 use super::{Effort, Host, Limits, Outcome, Plan, StopReason, report, sketch, transfer};
 use crate::base::budget::Budget;
 use crate::ledger::View;
+use crate::model::{Task, links};
 use crate::problem::{Freedom, Objective, Problem, Score};
 use crate::solve::working::{Metric, WorkingSchedule};
 
 /// With more pairs of a candidate and a window than this, predicting contention takes long. That is not worth it once
 /// every task has a place.
 const MANY_RANGES: usize = 200_000;
+/// How many rounds without a gain the ejection search makes before the walk has its turn.
+const PATIENCE_BEFORE_WALK: u64 = 16;
 
 impl Plan {
     /// Plans on a snapshot. `earlier` is the outcome on an older snapshot, of which it keeps as much as still holds.
@@ -20,17 +28,41 @@ impl Plan {
         &self,
         view: &dyn View,
         earlier: Option<&Outcome>,
+        limits: Limits<'_>,
+        host: &dyn Host,
+    ) -> Result<Outcome, Rejected> {
+        links::check_together(&self.tasks).map_err(|(index, error)| Rejected { index, error })?;
+        if !self.update_existing {
+            return self.place(view, &self.tasks, earlier, limits, host);
+        }
+        let updates = Updates::apply(view, &self.tasks, self.freedom(), limits)?;
+        let remaining = updates.remaining(&self.tasks);
+        let outcome = self.place(updates.view(), &remaining, earlier, limits, host);
+        updates.merge(&self.tasks, &remaining, outcome)
+    }
+
+    fn freedom(&self) -> Freedom {
+        Freedom { move_existing: self.move_existing, frozen_before: self.frozen_before }
+    }
+
+    fn place(
+        &self,
+        view: &dyn View,
+        tasks: &[Arc<Task>],
+        earlier: Option<&Outcome>,
         mut limits: Limits<'_>,
         host: &dyn Host,
     ) -> Result<Outcome, Rejected> {
-        let problem =
-            Problem::new(view, Freedom { move_existing: self.move_existing, frozen_before: self.frozen_before });
+        let problem = Problem::new(view, self.freedom()).with_tasks(tasks);
         let mut working = WorkingSchedule::new(&problem, view);
-        let entries = intake::take_in(&mut working, &self.tasks, &mut limits.check)?;
+        let entries = intake::take_in(&mut working, tasks, self.update_existing, &mut limits.check)?;
         let objective = Objective::new(working.tasks().iter().map(|own| own.task.priority));
-        let mut attempts = Attempts::new(&working);
+        let bundles = Bundles::new(&working);
+        let mut attempts = Attempts::new(&working, &bundles);
         if let Some(earlier) = earlier {
             transfer::carry_over(&mut working, earlier, limits.check);
+            bundles.drop_incomplete(&mut working);
+            working.commit();
         }
         let mut is_cut_short = !self.place_greedily(&mut working, &mut attempts, &objective, limits, host);
         if self.effort >= Effort::Swap {
@@ -43,18 +75,24 @@ impl Plan {
         let knows_all = !self.move_existing || (is_short && phases::adopt_neighbours(&mut working, limits.improve));
         let bare = working.bare();
         let mut prover = Prover::new(knows_all.then_some(&bare));
-        let lowest = self.tasks.iter().map(|task| task.priority).min().unwrap_or(0);
-        let lower_bound = if is_short { prover.bound(working.tasks(), lowest, limits.improve) } else { 0 };
-        if self.effort == Effort::Search && is_short {
-            let bound = &mut |priority| prover.bound(working.tasks(), priority, limits.improve);
-            let search = LocalSearch { seed: self.seed, max_iterations: self.max_iterations, bound, host };
-            if let Some(target) = search.improve(&bare, working.tasks(), &objective, limits.improve) {
-                transfer::arrange(&mut working, &target);
-            }
+        let searches = self.effort == Effort::Search;
+        if is_short {
+            prover.find_doomed(working.tasks(), &bundles, limits.improve);
+            prover.witnesses.seek(&mut working, &bundles, searches, limits.improve);
+            prover.bound(working.tasks(), tasks.iter().map(|task| task.priority).min().unwrap_or(0), limits.improve);
+        }
+        if searches && is_short {
+            self.search(&mut working, &bundles, &objective, &mut prover, limits.improve, host);
             is_cut_short |= limits.improve.is_stopped();
         }
         if self.effort >= Effort::Swap {
             phases::tidy(&mut working, &mut attempts, limits.explain);
+        }
+        if searches {
+            prover.witnesses.seek(&mut working, &bundles, true, limits.polish);
+        }
+        if self.effort >= Effort::Swap && self.move_existing {
+            phases::move_fewer(&mut working, &mut attempts, limits.polish);
         }
 
         let score = score(&working, &objective);
@@ -63,8 +101,41 @@ impl Plan {
             false if is_cut_short => StopReason::TimeLimit,
             false => StopReason::Effort,
         };
+        let lower_bound = prover.last_bound(working.tasks());
         let findings = report::Findings { prover: &prover, attempts: &attempts, lower_bound, stop_reason };
-        Ok(report::outcome(&working, &entries, findings, limits.explain))
+        Ok(report::outcome(&mut working, &entries, findings, limits.explain))
+    }
+
+    /// The walk is by far the faster search. The ejection search comes before and after it if there are tasks that it
+    /// cannot handle.
+    fn search(
+        &self,
+        working: &mut WorkingSchedule<'_>,
+        bundles: &Bundles,
+        objective: &Objective,
+        prover: &mut Prover<'_>,
+        budget: Budget<'_>,
+        host: &dyn Host,
+    ) {
+        let mut ejection = EjectionSearch::new(bundles, objective, self.seed, self.max_iterations);
+        let beyond_walk = (0..working.tasks().len()).filter(|task| ejection.is_needed_for(working, *task)).count();
+        let mut eject = |working: &mut WorkingSchedule<'_>, prover: &mut Prover<'_>, patience| {
+            while beyond_walk > 0
+                && !prover.is_best(working.tasks(), objective, &score(working, objective), budget)
+                && ejection.gain(working, patience, budget)
+            {
+                host.progress(score(working, objective).left_out());
+            }
+        };
+        if 2 * beyond_walk <= working.tasks().len() {
+            eject(working, prover, PATIENCE_BEFORE_WALK);
+            let bound = &mut |priority| prover.bound(working.tasks(), priority, budget);
+            let walk = LocalSearch { seed: self.seed, max_iterations: self.max_iterations, bound, bundles, host };
+            if let Some(target) = walk.improve(&working.bare(), working.tasks(), objective, budget) {
+                transfer::arrange(working, &target);
+            }
+        }
+        eject(working, prover, u64::MAX);
     }
 
     /// Gets a whole schedule cheaply, and then places the tasks afresh by the metric. If time runs out on that, the
@@ -72,7 +143,7 @@ impl Plan {
     fn place_greedily(
         &self,
         working: &mut WorkingSchedule<'_>,
-        attempts: &mut Attempts,
+        attempts: &mut Attempts<'_>,
         objective: &Objective,
         limits: Limits<'_>,
         host: &dyn Host,
@@ -86,6 +157,8 @@ impl Plan {
         let terms = || working.tasks().iter().map(|task| &*task.terms);
         let is_sketch_enough = match self.metric {
             Metric::Earliest => terms().all(sketch::is_earliest),
+            // A linked task takes its earliest slot by any metric.
+            _ if terms().all(|own| own.is_linked && sketch::is_earliest(own)) => true,
             _ => sketch_score.left_out() == 0 && terms().map(|own| own.range_count()).sum::<usize>() > MANY_RANGES,
         };
         let is_refined = !is_sketch_enough && self.place_by_metric(working, attempts, limits.improve);
@@ -96,7 +169,12 @@ impl Plan {
         is_refined || (is_sketch_enough && is_sketched)
     }
 
-    fn place_by_metric(&self, working: &mut WorkingSchedule<'_>, attempts: &mut Attempts, budget: Budget<'_>) -> bool {
+    fn place_by_metric(
+        &self,
+        working: &mut WorkingSchedule<'_>,
+        attempts: &mut Attempts<'_>,
+        budget: Budget<'_>,
+    ) -> bool {
         working.use_metric(self.metric, &mut { budget }).is_ok()
             && phases::greedy(working, attempts, budget).is_complete
     }

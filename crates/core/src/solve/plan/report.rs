@@ -1,9 +1,10 @@
 //! Reads a plan's outcome off its working schedule.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::intake::Entry;
-use super::phases::Attempts;
+use super::phases::{Attempts, STEPS_PER_PLACEMENT};
 use super::proof::Prover;
 use super::{Outcome, StopReason, Unassigned};
 use crate::base::budget::{Budget, Exhausted};
@@ -11,6 +12,7 @@ use crate::ledger::{Event, Events};
 use crate::model::Reservation;
 use crate::model::refusal::Refusal;
 use crate::query;
+use crate::solve::repair;
 use crate::solve::room::Move;
 use crate::solve::working::{TaskIndex, WorkingSchedule, WorkingTask};
 
@@ -20,13 +22,13 @@ const STEPS_PER_REFUSAL: u64 = 64;
 /// What a plan has learnt besides its schedule.
 pub(super) struct Findings<'a> {
     pub prover: &'a Prover<'a>,
-    pub attempts: &'a Attempts,
+    pub attempts: &'a Attempts<'a>,
     pub lower_bound: usize,
     pub stop_reason: StopReason,
 }
 
 pub(super) fn outcome(
-    working: &WorkingSchedule<'_>,
+    working: &mut WorkingSchedule<'_>,
     entries: &[Entry],
     findings: Findings<'_>,
     budget: Budget<'_>,
@@ -59,7 +61,7 @@ pub(super) fn outcome(
 
 /// Says what is in the way of each task, and then proves what it can. Those that the budget does not reach say nothing.
 fn explain(
-    working: &WorkingSchedule<'_>,
+    working: &mut WorkingSchedule<'_>,
     left_out: &[TaskIndex],
     findings: &Findings<'_>,
     mut budget: Budget<'_>,
@@ -67,14 +69,21 @@ fn explain(
     // If no schedule can place more, then no rearrangement can help any of them.
     let proven = left_out.len() == findings.lower_bound;
     let mut unassigned = Vec::new();
+    let mut refusals = HashMap::new();
     for &task in left_out {
+        let culprit = culprit_of(working, task, findings);
         let refusal = match budget.spend(STEPS_PER_REFUSAL) {
+            Ok(()) if findings.attempts.bundles.has(task) => {
+                refusals.entry(culprit).or_insert_with(|| explain_in_bundle(working, culprit, findings, budget)).clone()
+            }
             Ok(()) => query::explain(working.view(), &working.allowed(task)),
             Err(_) => Refusal { truncated: true, ..Refusal::default() },
         };
+        let id_of = |task: TaskIndex| working.tasks()[task].task.id.clone();
         unassigned.push(Unassigned {
-            id: working.tasks()[task].task.id.clone(),
+            id: id_of(task),
             refusal: Refusal { proven, ..refusal },
+            because_of: (culprit != task).then(|| id_of(culprit)),
             not_reached: !findings.attempts.has_reached(task),
         });
     }
@@ -86,4 +95,28 @@ fn explain(
         }
     }
     unassigned
+}
+
+fn culprit_of(working: &WorkingSchedule<'_>, task: TaskIndex, findings: &Findings<'_>) -> TaskIndex {
+    let culprit = findings.prover.doom_of(task).unwrap_or_else(|| findings.attempts.culprit(task));
+    if working.tasks()[culprit].placed.is_none() { culprit } else { task }
+}
+
+/// What is in a task's way once those before it have taken their earliest places.
+fn explain_in_bundle(
+    working: &mut WorkingSchedule<'_>,
+    task: TaskIndex,
+    findings: &Findings<'_>,
+    budget: Budget<'_>,
+) -> Refusal {
+    let mark = working.mark();
+    let group = findings.attempts.bundles.needed_by(working, task);
+    for &earlier in group.iter().take_while(|member| **member != task) {
+        if working.place(earlier, &mut budget.at_most(STEPS_PER_PLACEMENT)) == Err(Exhausted::Stopped) {
+            break;
+        }
+    }
+    let refusal = repair::explain(working, task);
+    working.undo(mark);
+    refusal
 }

@@ -9,9 +9,10 @@ use crate::solve::working::WorkingSchedule;
 
 /// Gives each task the earliest slot on a few resources of each wide pool, which take turns. Only if those have no room
 /// does it look at the rest.
-pub(super) fn place_all(working: &mut WorkingSchedule<'_>, attempts: &mut Attempts, budget: Budget<'_>) -> Pass {
+pub(super) fn place_all(working: &mut WorkingSchedule<'_>, attempts: &mut Attempts<'_>, budget: Budget<'_>) -> Pass {
     let mut vacancies = Vacancies::default();
     let mut offset = 0;
+    let has_bundles = (0..working.tasks().len()).any(|task| attempts.bundles.has(task));
     phases::try_each(working, attempts, phases::STEPS_PER_PLACEMENT, budget, |working, task, budget| {
         let terms = working.allowed(task);
         if is_earliest(&terms) {
@@ -26,6 +27,8 @@ pub(super) fn place_all(working: &mut WorkingSchedule<'_>, attempts: &mut Attemp
         offset += size + 1;
         match slots::first(working.view(), &sample, Direction::Forward, budget)? {
             Some(slot) => Ok(working.place_at(task, slot)),
+            // What is known to be full may come free again when a bundle is undone.
+            None if has_bundles => working.place(task, budget),
             None => Ok(vacancies.may_fit(working.view(), &terms, budget)? && working.place(task, budget)?),
         }
     })

@@ -37,7 +37,7 @@ impl Host for Cores {
 
 fn no_limits() -> Limits<'static> {
     let unlimited = Budget::unlimited();
-    Limits { check: unlimited, sketch: unlimited, improve: unlimited, explain: unlimited }
+    Limits { check: unlimited, sketch: unlimited, improve: unlimited, polish: unlimited, explain: unlimited }
 }
 
 fn run(ledger: &Ledger, plan: &Plan) -> Outcome {

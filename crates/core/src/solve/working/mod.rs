@@ -1,6 +1,8 @@
 //! The working schedule: a draft on which Insert and Plan place tasks, lift them, and undo what led nowhere.
 
+mod clearing;
 mod forecast;
+mod links;
 mod placement;
 mod potential;
 mod task_swap;
@@ -10,6 +12,7 @@ mod tests;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+pub(super) use clearing::{InTheWay, Weights};
 pub use forecast::{Forecast, Metric};
 pub(super) use placement::best_slot;
 pub use potential::Potential;
@@ -17,10 +20,10 @@ pub(super) use task_swap::swap_in;
 
 use super::room::{Move, Room};
 use crate::base::budget::{Budget, Exhausted};
-use crate::base::time::Direction;
+use crate::base::time::{Direction, Interval, Time};
 use crate::ledger::{Draft, Schedules, View};
 use crate::model::fingerprint::Fingerprint;
-use crate::model::{Reservation, ReservationId, Slot, Task};
+use crate::model::{Link, Reservation, ReservationId, Slot, Task};
 use crate::problem::{Problem, Terms};
 use crate::query::slots;
 
@@ -36,15 +39,19 @@ pub(super) struct WorkingTask {
     pub terms: Arc<Terms>,
     /// Its reach over its length, summed over its candidates.
     pub flexibility: f64,
-    /// Its reservation in the base view, unless it is new.
+    /// Where it was, unless it is new. Anywhere else counts as a move.
     pub home: Option<Arc<Reservation>>,
+    /// A record whose place it would rather be near.
+    pub near: Option<Arc<Reservation>>,
+    /// The links to it from reservations of the base, each with its owner's id.
+    later: Vec<Link>,
     /// Where it is now.
     pub placed: Option<Arc<Reservation>>,
     /// Where it was last lifted from.
     last: Option<Arc<Reservation>>,
 }
 
-/// Its schedules never hold more than they may, and its forecast counts exactly the tasks that are not placed.
+/// Its schedules never hold more than they may, no link between placed tasks is broken, and its forecast counts exactly the tasks that are not placed.
 #[derive(Clone)]
 pub(super) struct WorkingSchedule<'a> {
     problem: &'a Problem<'a>,
@@ -53,6 +60,9 @@ pub(super) struct WorkingSchedule<'a> {
     forecast: Forecast,
     tasks: Vec<WorkingTask>,
     by_id: HashMap<ReservationId, TaskIndex>,
+    /// Likewise from the tasks that were added, by the id that they are after.
+    linked_to: HashMap<ReservationId, Vec<Link>>,
+    is_relaxed: bool,
     /// Each change since the last commit.
     journal: Vec<Undo>,
 }
@@ -73,12 +83,21 @@ impl WorkingTask {
     /// Whether it holds just what the slot does, in whatever order.
     pub fn is_at(&self, slot: &Slot) -> bool {
         self.placed.as_ref().is_some_and(|placed| {
-            placed.interval == slot.interval && slot.claims.iter().all(|claim| placed.claims.contains(claim))
+            placed.interval == slot.interval
+                && slot.holdings().all(|holding| placed.holdings().any(|own| own == holding))
         })
     }
 
+    /// Whether it is placed, but no longer at home.
     pub fn has_moved(&self) -> bool {
-        self.home.as_ref().is_some_and(|home| !self.is_at(&home.slot()))
+        let is_away = |(home, placed): (&Arc<Reservation>, &Arc<Reservation>)| {
+            !placed.has_same_place(home) && !self.is_at(&home.slot())
+        };
+        self.home.as_ref().zip(self.placed.as_ref()).is_some_and(is_away)
+    }
+
+    pub fn preferred_start(&self) -> Option<Time> {
+        self.near.as_ref().map(|near| near.interval.start)
     }
 
     pub fn slot(&self) -> Option<Slot> {
@@ -98,8 +117,15 @@ impl<'a> WorkingSchedule<'a> {
             forecast: Forecast::new(Metric::Earliest),
             tasks: Vec::new(),
             by_id: HashMap::new(),
+            linked_to: HashMap::new(),
+            is_relaxed: false,
             journal: Vec::new(),
         }
+    }
+
+    /// From now on, links to reservations that it has not taken on count only as far as they are in the terms.
+    pub fn relaxed(self) -> WorkingSchedule<'a> {
+        WorkingSchedule { is_relaxed: true, ..self }
     }
 
     pub fn problem(&self) -> &'a Problem<'a> {
@@ -142,7 +168,29 @@ impl<'a> WorkingSchedule<'a> {
 
     /// Where a task may go as things stand.
     pub fn allowed(&self, task: TaskIndex) -> Arc<Terms> {
-        self.tasks[task].terms.clone()
+        let terms = &self.tasks[task].terms;
+        match if terms.is_linked { self.link_bounds(task) } else { Interval::ALWAYS } {
+            Interval::ALWAYS => terms.clone(),
+            bounds => terms.working_inside(bounds).into(),
+        }
+    }
+
+    /// Whether a holder of its view is one of its tasks, or could become one.
+    pub fn may_move(&self, holder: &Reservation) -> bool {
+        self.by_id.contains_key(&holder.id) || self.problem.movable(holder).is_some()
+    }
+
+    /// The free slot nearest to where a task would rather start, or else the first in that direction.
+    pub fn preferred_slot(
+        &self,
+        task: TaskIndex,
+        direction: Direction,
+        budget: &mut Budget<'_>,
+    ) -> Result<Option<Slot>, Exhausted> {
+        match &self.tasks[task].near {
+            Some(near) => slots::nearest_to(&self.draft, &self.allowed(task), near, budget),
+            None => slots::first(&self.draft, &self.allowed(task), direction, budget),
+        }
     }
 
     pub fn earliest_slot(&self, task: TaskIndex, budget: &mut Budget<'_>) -> Result<Option<Slot>, Exhausted> {
@@ -154,8 +202,18 @@ impl<'a> WorkingSchedule<'a> {
 impl WorkingSchedule<'_> {
     /// Adds a new task, not yet placed.
     pub fn add(&mut self, task: Arc<Task>, terms: Terms) -> TaskIndex {
+        self.add_lifted(task, terms, None)
+    }
+
+    /// Likewise for one that had a place, which the base no longer shows.
+    pub fn add_lifted(&mut self, task: Arc<Task>, terms: Terms, home: Option<Arc<Reservation>>) -> TaskIndex {
         self.forecast.add(&terms, &[], 1.0);
-        self.register(task, terms, None)
+        for link in &task.after {
+            self.linked_to.entry(link.id.clone()).or_default().push(Link { id: task.id.clone(), lag: link.lag });
+        }
+        let index = self.register(task, terms, home);
+        self.tasks[index].placed = None;
+        index
     }
 
     /// The task behind one of the holders, unless it may not move. An existing task is taken on at first sight.
@@ -184,9 +242,23 @@ impl WorkingSchedule<'_> {
             flexibility += mode.pool.resources().len() as f64 * reach / mode.least_length().0 as f64;
         }
         let index = self.tasks.len();
+        let later = self.links_from_base_to(&task.id);
         self.by_id.insert(task.id.clone(), index);
-        self.tasks.push(WorkingTask { task, terms: terms.into(), flexibility, placed: home.clone(), home, last: None });
+        self.tasks.push(WorkingTask {
+            task,
+            terms: terms.into(),
+            flexibility,
+            placed: home.clone(),
+            near: home.clone(),
+            home,
+            later,
+            last: None,
+        });
         index
+    }
+
+    pub fn prefer_near(&mut self, task: TaskIndex, near: Option<Arc<Reservation>>) {
+        self.tasks[task].near = near;
     }
 
     /// From now on [`WorkingSchedule::place`] goes by this metric. If the budget ends first, nothing changes.
@@ -212,6 +284,10 @@ impl WorkingSchedule<'_> {
     /// Puts a task that is not placed into its best slot, and says whether it has one.
     pub fn place(&mut self, task: TaskIndex, budget: &mut Budget<'_>) -> Result<bool, Exhausted> {
         let Some(earliest) = self.earliest_slot(task, budget)? else { return Ok(false) };
+        // Any later slot would take time from the tasks that come after it.
+        if self.tasks[task].terms.is_linked {
+            return Ok(self.place_at(task, earliest));
+        }
         // Its own demand would only steer it away from where it is likeliest to go.
         self.predict(task, -1.0);
         let slot = best_slot(&self.draft, &self.allowed(task), &self.forecast, earliest, budget);
@@ -220,12 +296,13 @@ impl WorkingSchedule<'_> {
         Ok(true)
     }
 
-    /// Puts a task that is not placed into the slot, if that is free.
+    /// Puts a task that is not placed into the slot, if that is free and breaks no link.
     pub fn place_at(&mut self, task: TaskIndex, slot: Slot) -> bool {
-        let fits = slot.claims.iter().all(|claim| {
-            let schedule = self.draft.schedule(&claim.resource);
-            schedule.is_some_and(|schedule| schedule.free().is_free(claim.interval, claim.units.level()))
-        });
+        let fits = self.link_bounds(task).contains(slot.interval)
+            && slot.holdings().all(|holding| {
+                let schedule = self.draft.schedule(holding.resource);
+                schedule.is_some_and(|schedule| schedule.free().is_free(holding.interval, holding.units))
+            });
         if fits {
             self.predict(task, -1.0);
             self.book(task, slot);
@@ -233,7 +310,7 @@ impl WorkingSchedule<'_> {
         fits
     }
 
-    /// Puts an existing task that was lifted back where the base has it, if that is free.
+    /// Puts an existing task that was lifted back where it was, if that is free.
     pub fn send_home(&mut self, task: TaskIndex) -> bool {
         let home = self.tasks[task].home.as_ref().map(|home| home.slot());
         home.is_some_and(|slot| self.place_at(task, slot))
@@ -246,6 +323,16 @@ impl WorkingSchedule<'_> {
             self.tasks[task].last = self.replace(task, None);
             self.predict(task, 1.0);
         }
+    }
+
+    /// Undoes an attempt unless it succeeds.
+    pub fn keep_if(&mut self, attempt: impl FnOnce(&mut Self) -> Result<bool, Exhausted>) -> Result<bool, Exhausted> {
+        let mark = self.mark();
+        let outcome = attempt(self);
+        if outcome != Ok(true) {
+            self.undo(mark);
+        }
+        outcome
     }
 
     pub fn mark(&self) -> Mark {
@@ -268,7 +355,7 @@ impl WorkingSchedule<'_> {
                 self.predict(task, -1.0);
             }
             let is_in_place = match (&placed, &self.tasks[task].placed) {
-                (Some(old), Some(new)) => old.claims == new.claims && old.interval == new.interval,
+                (Some(old), Some(new)) => old.has_same_place(new),
                 _ => false,
             };
             if !is_in_place {

@@ -20,12 +20,9 @@ pub(in crate::solve) fn swap_in(
     max_moves: usize,
     budget: &mut Budget<'_>,
 ) -> Result<bool, Exhausted> {
-    let mark = working.mark();
-    let outcome = Swap { working, protected: HashSet::from([task]), moves_left: max_moves }.fit_in(task, depth, budget);
-    if outcome != Ok(true) {
-        working.undo(mark);
-    }
-    outcome
+    working.keep_if(|working| {
+        Swap { working, protected: HashSet::from([task]), moves_left: max_moves }.fit_in(task, depth, budget)
+    })
 }
 
 struct Swap<'s, 'a> {
@@ -118,8 +115,9 @@ impl Swap<'_, '_> {
             changes_at = changes_at.min(holder.interval.end);
             if let Some(task) = self.working.adopt(&holder.reservation, budget)?
                 && !self.protected.contains(&task)
+                && holder.reservation.holds(resource, Interval::starting(full_at, Span::TICK))
             {
-                let held: i64 = holder.reservation.claims_on(resource).map(|claim| claim.units.level()).sum();
+                let held: i64 = holder.reservation.units_at(resource, full_at);
                 liftable.push(Liftable { task, flexibility: self.working.tasks()[task].flexibility, held });
             }
         }

@@ -17,7 +17,7 @@ use slotwise_proto::v1::{self as pb};
 use tokio::sync::watch;
 
 use super::Call;
-use super::write::LONG_REQUEST_BYTES;
+use super::call::LONG_REQUEST_BYTES;
 use crate::engine::in_place;
 use crate::fault::{Answers, Fault, Result};
 use crate::wire::render;
@@ -38,6 +38,7 @@ pub async fn plan(call: Call, request: pb::PlanRequest) -> Result<Answers<pb::Pl
             placed: (task_count - left_out) as u32,
             unassigned: left_out as u32,
             elapsed: Some(render::span(Span(started.elapsed().as_micros() as i64))),
+            ..Default::default()
         })
     };
     let (feed, memory) = (call.namespace.feed.clone(), call.engine.memory.clone());

@@ -49,8 +49,9 @@ fn take<M: Message>(entries: &mut Peekable<impl Iterator<Item = M>>, room: &mut 
     std::iter::from_fn(|| entries.next_if(|entry| room.takes(entry))).collect()
 }
 
-fn unassigned(Unassigned { id, refusal, not_reached }: Unassigned) -> pb::Unassigned {
+fn unassigned(Unassigned { id, refusal, because_of, not_reached }: Unassigned) -> pb::Unassigned {
     let mut refusal = render::refusal(&refusal);
     render::trim_refusal(&mut refusal, MAX_REFUSAL_BYTES);
-    pb::Unassigned { id: id.as_str().into(), refusal: Some(refusal), not_reached }
+    let because_of = because_of.map_or_else(String::new, |id| id.as_str().into());
+    pb::Unassigned { id: id.as_str().into(), refusal: Some(refusal), because_of, not_reached }
 }

@@ -10,10 +10,10 @@ use tokio::runtime::Handle;
 use tokio::sync::watch;
 
 use super::host::Threads;
-use super::request::{self, TimeLimit};
+use super::request::TimeLimit;
 use crate::engine::{Cut, Done, Drift, Feed, Found, Memory, Search, Stop};
 use crate::fault::Result;
-use crate::rpc::working_memory;
+use crate::rpc::{task_list, working_memory};
 
 /// Saying why tasks are left out gets a twentieth of the time limit, within these bounds.
 const LEAST_TIME_TO_EXPLAIN: Duration = Duration::from_millis(100);
@@ -35,6 +35,7 @@ pub struct Planning {
 struct Deadlines {
     sketch: Instant,
     improve: Instant,
+    polish: Instant,
     explain: Instant,
 }
 
@@ -45,7 +46,12 @@ impl Planning {
         let reserve = (whole / 20).min(MOST_TIME_TO_EXPLAIN);
         let brief = reserve.max(LEAST_TIME_TO_EXPLAIN) / (1 << attempt.saturating_sub(1));
         let improve = if attempt == 0 { self.started + whole - reserve } else { Instant::now() + brief };
-        Deadlines { sketch: improve.max(self.started + first_schedule - reserve), improve, explain: improve + brief }
+        Deadlines {
+            sketch: improve.max(self.started + first_schedule - reserve),
+            improve,
+            polish: improve + brief / 2,
+            explain: improve + brief,
+        }
     }
 }
 
@@ -59,18 +65,19 @@ impl Search for Planning {
         if attempt > 1 {
             self.plan.effort = self.plan.effort.min(Effort::Swap);
         }
-        let Deadlines { sketch, improve, explain } = self.deadlines(attempt);
+        let Deadlines { sketch, improve, polish, explain } = self.deadlines(attempt);
         let past = |deadline| move || stop.is_due() || Instant::now() >= deadline;
         let is_due = || stop.is_due();
-        let [sketch, improve, explain] = [sketch, improve, explain].map(past);
+        let [sketch, improve, polish, explain] = [sketch, improve, polish, explain].map(past);
         let limits = Limits {
             check: Budget::until(&is_due),
             sketch: Budget::until(&sketch),
             improve: Budget::until(&improve),
+            polish: Budget::until(&polish),
             explain: Budget::until(&explain),
         };
         let outcome = self.plan.run(cut, self.earlier.as_ref(), limits, &Threads::new(&self.left_out));
-        let mut outcome = outcome.map_err(|rejected| request::rejection("tasks", &self.plan.tasks, rejected))?;
+        let mut outcome = outcome.map_err(|rejected| task_list::rejection("tasks", &self.plan.tasks, rejected))?;
         // A repair is brief on purpose, so what ended the real work is the reason to give.
         if let Some(earlier) = self.earlier.take().filter(|earlier| earlier.stop_reason != StopReason::Optimal)
             && outcome.stop_reason != StopReason::Optimal

@@ -1,17 +1,15 @@
-//! Parses lists of tasks, and names the one at fault by its id as well as its index.
+//! Parses a plan's request.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use slotwise_core::model::error::Error;
-use slotwise_core::model::{Task, validate};
+use slotwise_core::model::validate;
 use slotwise_core::solve::Metric;
-use slotwise_core::solve::plan::{Effort, Plan, Rejected};
-use slotwise_proto::v1::{self as pb, ErrorReason};
+use slotwise_core::solve::plan::{Effort, Plan};
+use slotwise_proto::v1 as pb;
 
-use crate::Quoted;
 use crate::config::Limits;
-use crate::fault::{Fault, Result};
+use crate::fault::Result;
+use crate::rpc::task_list;
 use crate::wire::parse;
 
 const DEFAULT_TIME_LIMIT: Duration = Duration::from_secs(1);
@@ -40,8 +38,9 @@ pub(super) fn plan(request: pb::PlanRequest, limits: &Limits, deadline: Option<I
         seed: request.seed,
         max_iterations: request.max_iterations,
         move_existing: request.move_existing,
+        update_existing: request.update_existing,
         frozen_before: parse::optional_time("frozen_before", request.frozen_before)?,
-        tasks: tasks("tasks", request.tasks, limits)?,
+        tasks: task_list::parse("tasks", request.tasks, limits.batch)?,
     };
     Ok((plan, time_limit))
 }
@@ -70,29 +69,4 @@ pub fn metric(number: i32) -> Result<Metric> {
         pb::Metric::SumHeight => Metric::SumHeight,
         _ => Metric::MaxAvailability,
     })
-}
-
-pub fn tasks(field: &str, given: Vec<pb::Task>, limits: &Limits) -> Result<Vec<Arc<Task>>> {
-    validate::at_most(field, given.len(), limits.batch)?;
-    let parsed = given.into_iter().enumerate().map(|(index, task)| {
-        let id = task.id.clone();
-        parse::task(task).map_err(|error| fault(field, &id, Rejected { index, error }))
-    });
-    parsed.collect()
-}
-
-/// The fault for one of `tasks`, which came in `field`.
-pub fn rejection(field: &str, tasks: &[Arc<Task>], rejected: Rejected) -> Fault {
-    fault(field, tasks[rejected.index].id.as_str(), rejected)
-}
-
-fn fault(field: &str, id: &str, Rejected { index, error }: Rejected) -> Fault {
-    let id = Quoted(id);
-    let named = |reason, error: Error| Fault::new(reason, format!("{field}[{index}]: {error} (task {id})"));
-    match error.under(format_args!("{field}[{index}]")) {
-        Error::Invalid { field, problem } => Error::invalid(field, format!("{problem} (task {id})")).into(),
-        error @ Error::ResourceNotFound(_) => named(ErrorReason::ResourceNotFound, error),
-        error @ Error::LaneRule { .. } => named(ErrorReason::LaneRule, error),
-        error => error.into(),
-    }
 }

@@ -7,6 +7,7 @@ mod rule;
 mod tests;
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
@@ -36,11 +37,19 @@ pub fn expand(given: pb::Calendar, budget: &mut Budget<'_>) -> Result<Calendar> 
         found: Vec::new(),
     };
     require(expansion.first <= expansion.last, "last_day", "must not be before first_day")?;
-    let shifts = field::list("shifts", shifts, |pb::Shift { rrule, start, end }| {
-        expansion.add(&Rule::parse(&rrule)?, Hours::parse(&start, &end)?, budget)?;
-        Ok(Shift { rrule, start, end })
+    let shifts = field::list("shifts", shifts, |pb::Shift { rrule, start, end, first_day, last_day }| {
+        let days = own_days(&first_day, &last_day)?;
+        expansion.add(&Rule::parse(&rrule)?, Hours::parse(&start, &end)?, days, budget)?;
+        Ok(Shift { rrule, start, end, first_day, last_day })
     })?;
     Ok(Calendar { time_zone, first_day, last_day, shifts, closed_days, expanded: merged(expansion.found) })
+}
+
+/// The days to which a shift confines itself. An empty end is open.
+fn own_days(first_day: &str, last_day: &str) -> Result<RangeInclusive<Date>> {
+    let first = if first_day.is_empty() { Date::MIN } else { clock::day("first_day", first_day)? };
+    let last = if last_day.is_empty() { Date::MAX } else { clock::day("last_day", last_day)? };
+    require(first <= last, "last_day", "must not be before first_day").map(|()| first..=last)
 }
 
 struct Expansion {
@@ -52,15 +61,16 @@ struct Expansion {
 }
 
 impl Expansion {
-    fn add(&mut self, rule: &Rule, hours: Hours, budget: &mut Budget<'_>) -> Result<()> {
-        let last = rule.until.map_or(self.last, |until| self.last.min(until.last_day(hours, &self.zone)));
-        // A closed day uses up a rule's COUNT, as an excluded date does in iCalendar.
+    fn add(&mut self, rule: &Rule, hours: Hours, days: RangeInclusive<Date>, budget: &mut Budget<'_>) -> Result<()> {
+        let last =
+            rule.until.map_or(self.last, |until| self.last.min(until.last_day(hours, &self.zone))).min(*days.end());
+        // A closed day, or one before the shift's own first, uses up a rule's COUNT, as an excluded date does in iCalendar.
         let mut left = rule.count.unwrap_or(u32::MAX) as usize;
         for period in rule.periods(self.first, last) {
             budget.spend(period.length as u64).map_err(too_much_work)?;
             for day in rule.days_in(period, self.first).filter(|day| (self.first..=last).contains(day)).take(left) {
                 left -= 1;
-                if !self.closed.contains(&day) {
+                if days.contains(&day) && !self.closed.contains(&day) {
                     budget.spend(STEPS_PER_SHIFT).map_err(too_much_work)?;
                     self.found.extend(hours.on(day, &self.zone));
                 }

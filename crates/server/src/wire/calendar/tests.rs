@@ -12,7 +12,7 @@ fn calendar(zone: &str, first: impl ToString, last: impl ToString, [rrule, start
         time_zone: zone.into(),
         first_day: first.to_string(),
         last_day: last.to_string(),
-        shifts: vec![pb::Shift { rrule: rrule.into(), start: start.into(), end: end.into() }],
+        shifts: vec![pb::Shift { rrule: rrule.into(), start: start.into(), end: end.into(), ..Default::default() }],
         closed_days: Vec::new(),
     }
 }

@@ -9,7 +9,7 @@ use super::exhaustive::{check_outcome, check_overload, fewest_moves};
 use super::*;
 use crate::base::budget::Exhausted;
 use crate::model::refusal::Doubt;
-use crate::model::{Grid, Labels, Need, Outage, ReservationId, ResourceName};
+use crate::model::{Grid, Labels, Need, OrderName, Outage, ReservationId, ResourceName};
 use crate::solve::Placement;
 use crate::testing::{book, for_seeds, random, random_span};
 
@@ -66,7 +66,7 @@ pub fn grid_ledger(rng: &mut Rng, resources: usize, cell: i64, cells: i64) -> Le
         let mut resource =
             Resource::new(format!("r{index}").as_str().into(), units(rng.u32(1..=3).min(rng.u32(1..=3))));
         let interval = grid_span(rng, cell, cells, 2);
-        resource.down.extend((rng.u8(..3) == 0).then_some(Outage { interval, units: Some(Units::ONE) }));
+        resource.down.extend((rng.u8(..3) == 0).then_some(Outage::new(interval, Some(Units::ONE))));
         put(&mut ledger, resource);
     }
     book(&mut ledger, "fixed", random::name(rng, resources).as_str(), grid_span(rng, cell, cells, 2), 1).ok();
@@ -232,6 +232,14 @@ impl View for Watched {
 
     fn select(&self, selector: &Labels) -> Vec<ResourceName> {
         self.0.select(selector)
+    }
+
+    fn successors(&self, id: &ReservationId) -> Vec<Arc<Reservation>> {
+        self.0.successors(id)
+    }
+
+    fn order(&self, name: &OrderName) -> Vec<Arc<Reservation>> {
+        self.0.order(name)
     }
 }
 

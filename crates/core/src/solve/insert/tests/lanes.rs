@@ -196,7 +196,7 @@ fn max_moves_and_frozen_before_veto_a_lanes_answer() {
 #[test]
 fn a_lane_names_the_rule_that_a_request_breaks() {
     let mut ledger = fixed_window(1, 10, 20);
-    let down = vec![Outage { interval: span(100, 101), units: None }];
+    let down = vec![Outage::new(span(100, 101), None)];
     let resource = Resource { down, ..Resource::clone(ledger.schedules[R].resource()) };
     put(&mut ledger, resource);
     put(&mut ledger, Resource::new("other".into(), Units::ONE));

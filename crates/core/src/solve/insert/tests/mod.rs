@@ -93,7 +93,7 @@ fn seat(ledger: &mut Ledger, task: Task, start: i64) {
     let interval = Interval::starting(Time(start), task.duration);
     assert!(task.windows[0].contains(interval));
     let track = ledger.schedules[R].resource().lane.map(|_| Track::new(0));
-    let slot = Slot { interval, claims: [Claim { resource: R.into(), units: Units::ONE, interval, track }].into() };
+    let slot = Slot::new(interval, [Claim { resource: R.into(), units: Units::ONE, interval, track }].into());
     ledger.commit([Event::Booked(Arc::new(Reservation::of_task(Arc::new(task), slot, Fingerprint(0))))].into());
 }
 

@@ -91,7 +91,7 @@ fn a_lost_or_released_arrival_still_bars_earlier_ones() {
 fn admit_needs_an_online_lane_that_is_fully_up() {
     assert!(offer(&mut one_resource(1, None), "a", span(0, 1)).unwrap_err().to_string().contains("not an online lane"));
     let mut ledger = one_resource(2, Some(LaneKind::Online));
-    let down = vec![Outage { interval: span(5, 6), units: Some(Units::ONE) }];
+    let down = vec![Outage::new(span(5, 6), Some(Units::ONE))];
     let resource = Resource { down, ..Resource::clone(ledger.schedules[R].resource()) };
     put(&mut ledger, resource);
     assert!(offer(&mut ledger, "a", span(0, 9)).unwrap_err().to_string().contains("not fully up"));

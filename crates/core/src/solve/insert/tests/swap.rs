@@ -3,20 +3,15 @@
 use std::sync::Arc;
 
 use crate::base::budget::Budget;
-use crate::base::time::Time;
-use crate::base::time::{Direction, Interval};
+use crate::base::time::{Interval, Time};
 use crate::ledger::Ledger;
-use crate::model::Resource;
-use crate::model::{Slot, Task};
-use crate::problem::Terms;
-use crate::problem::{Freedom, Problem};
+use crate::model::{Resource, Slot, Task};
+use crate::problem::{Freedom, Problem, Terms};
 use crate::solve::insert::contention::least_contended;
-use crate::solve::insert::insertion::{Attempt, Insertion};
-use crate::solve::insert::swap::task_swap;
 use crate::solve::room::{Move, Room};
+use crate::solve::working::{WorkingSchedule, swap_in};
 use crate::testing::planning::*;
-use crate::testing::{for_seeds, put, units};
-use crate::testing::{random, span};
+use crate::testing::{for_seeds, put, random, span, units};
 
 fn make_room(
     view: &Ledger,
@@ -26,11 +21,11 @@ fn make_room(
     max_moves: Option<u32>,
 ) -> Option<Room> {
     let problem = &Problem::new(view, Freedom::to_move(frozen_before));
-    let insertion = Insertion { problem, view, task, terms, direction: Direction::Forward, max_moves };
-    match task_swap(insertion, &mut Budget::unlimited()).unwrap() {
-        Attempt::Room(room) => Some(room),
-        Attempt::Impossible | Attempt::Undecided => None,
-    }
+    let mut working = WorkingSchedule::new(problem, view);
+    let new = working.add(task.clone(), terms.clone());
+    let max_moves = max_moves.map_or(usize::MAX, |most| most as usize);
+    swap_in(&mut working, new, usize::MAX, max_moves, &mut Budget::unlimited()).unwrap();
+    working.room_for(new)
 }
 
 /// One machine, and movable tasks of length 2 with the given starts and windows.

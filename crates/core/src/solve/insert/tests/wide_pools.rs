@@ -5,7 +5,7 @@ use std::cell::Cell;
 use super::exhaustive::{check_outcome, fewest_moves};
 use super::*;
 use crate::ledger::schedule::Schedule;
-use crate::model::{Labels, Need, ReservationId, ResourceName};
+use crate::model::{Labels, Need, OrderName, ReservationId, ResourceName};
 use crate::testing::{book, for_seeds, random_span};
 
 fn pool(resources: usize) -> Ledger {
@@ -41,6 +41,14 @@ impl View for Counted {
     fn select(&self, selector: &Labels) -> Vec<ResourceName> {
         self.0.select(selector).into_iter().inspect(|_| self.1.update(|count| count + 1)).collect()
     }
+
+    fn successors(&self, id: &ReservationId) -> Vec<Arc<Reservation>> {
+        self.0.successors(id)
+    }
+
+    fn order(&self, name: &OrderName) -> Vec<Arc<Reservation>> {
+        self.0.order(name)
+    }
 }
 
 /// The work of an insert into a pool that tasks of these lengths fill.
@@ -54,7 +62,7 @@ fn work_on_full_pool(resources: usize, lengths: [i64; 4], preempt: bool) -> usiz
             let interval = span(start, start + length);
             let claim =
                 Claim { resource: format!("r{resource}").as_str().into(), units: Units::ONE, interval, track: None };
-            let held = Reservation::of_task(task, Slot { interval, claims: [claim].into() }, Fingerprint(0));
+            let held = Reservation::of_task(task, Slot::new(interval, [claim].into()), Fingerprint(0));
             ledger.commit([Event::Booked(Arc::new(held))].into());
             start += length;
         }

@@ -9,11 +9,12 @@ use smallvec::SmallVec;
 
 use super::profile::Profile;
 use crate::base::budget::{Budget, Exhausted};
-use crate::base::time::{Direction, Interval, Span, Time, merged};
+use crate::base::time::{Interval, Time, merged};
 use crate::base::timeline::Timeline;
 use crate::ledger::{Draft, Event, View};
 use crate::model::{ResourceName, Slot};
-use crate::problem::{Candidate, Independent, Mode, Objective, Rank, Score};
+use crate::problem::{Candidate, Independent, Objective, Rank, Score, StartRange};
+use crate::solve::plan::bundles::Bundles;
 use crate::solve::working::{TaskIndex, WorkingTask};
 
 /// Beyond this many units a resource is not split into sequences, since an insertion looks at each.
@@ -67,14 +68,6 @@ pub struct FlatMode {
     candidate: u32,
 }
 
-/// The times from `first` to `last` in steps of `step`.
-#[derive(Clone, Copy)]
-pub struct StartRange {
-    pub first: i64,
-    pub last: i64,
-    pub step: i64,
-}
-
 pub struct FlatResource {
     /// What is free with no task placed. It is right only where some task can reach.
     pub free: Profile,
@@ -87,27 +80,6 @@ pub struct Assignment {
     pub start: i64,
     /// One for each claim, in the order of the needs.
     pub modes: SmallVec<[FlatModeId; 4]>,
-}
-
-impl StartRange {
-    /// The first of them from `time` on, which may lie beyond the last.
-    #[inline]
-    pub fn ceil(self, time: i64) -> i64 {
-        let time = time.max(self.first);
-        if self.step == 1 { time } else { time + (self.first - time).rem_euclid(self.step) }
-    }
-
-    /// The last of them up to `time`, which may lie before the first.
-    #[inline]
-    pub fn floor(self, time: i64) -> i64 {
-        let time = time.min(self.last);
-        if self.step == 1 { time } else { time - (time - self.first).rem_euclid(self.step) }
-    }
-
-    /// Whether a start that is on the task's grid is one of them.
-    pub fn spans(self, start: i64) -> bool {
-        self.first <= start && start <= self.last
-    }
 }
 
 impl FlatMode {
@@ -126,10 +98,15 @@ impl FlatProblem {
     pub fn new(
         bare: &dyn View,
         working: &[WorkingTask],
+        bundles: &Bundles,
         objective: &Objective,
         budget: &mut Budget<'_>,
     ) -> Result<(FlatProblem, Assignments), Exhausted> {
-        let rank = |own: &WorkingTask| if own.home.is_some() { 0 } else { objective.rank(own.task.priority) };
+        // A task of a bundle may move, but the walk neither adds nor drops one.
+        let rank = |index: TaskIndex| match &working[index] {
+            own if own.home.is_some() || (bundles.has(index) && own.placed.is_some()) => 0,
+            own => objective.rank(own.task.priority),
+        };
         let most_claims = working.iter().map(|own| own.terms.claim_count()).max().unwrap_or(1);
         let mut flat = FlatProblem {
             tasks: Vec::new(),
@@ -144,25 +121,25 @@ impl FlatProblem {
         for (index, own) in working.iter().enumerate() {
             budget.spend(own.terms.range_count() as u64)?;
             // One that could not come back to where it sits stays there.
-            let is_allowed = own.slot().is_none_or(|slot| own.terms.allow(&slot));
+            let is_allowed = own.slot().map_or(!bundles.has(index), |slot| own.terms.allow(&slot));
             match (own.terms.independent().filter(|_| is_allowed), &own.placed) {
                 (Some(independent), _) => searched.push((index, independent)),
                 (None, Some(placed)) => base.apply(&Event::Booked(placed.clone())),
-                (None, None) => flat.hopeless.push(rank(own)),
+                (None, None) => flat.hopeless.push(rank(index)),
             }
         }
-        searched.sort_by_key(|(index, _)| rank(&working[*index]));
+        searched.sort_by_key(|(index, _)| rank(*index));
         let mut assignments = Assignments::new();
         let mut resources = BTreeMap::new();
         for (index, independent) in searched {
             let own = &working[index];
             let needs = flat.add_modes(&base, independent, &mut resources, budget)?;
             if needs.iter().all(|(count, modes)| modes.len() >= *count) {
-                let task = FlatTask { index, rank: rank(own), needs, is_simple: false };
+                let task = FlatTask { index, rank: rank(index), needs, is_simple: false };
                 assignments.push(own.slot().and_then(|slot| flat.assignment(&task, &slot, &resources)));
                 flat.tasks.push(task);
             } else {
-                flat.hopeless.push(rank(own));
+                flat.hopeless.push(rank(index));
             }
         }
         flat.add_resources(resources.into_values().collect(), budget)?;
@@ -249,10 +226,8 @@ impl FlatProblem {
                 let next_resource = resources.len();
                 let (resource, free) = *resources.entry(schedule.name()).or_insert((next_resource, schedule.free()));
                 let (setup, length, units) = (fixed.setup.0, fixed.length.0, mode.units.level());
-                let step = fixed.phase.map_or(Span::TICK, |grid| grid.step);
                 for starts in mode.starts().ranges() {
-                    budget.spend(2)?;
-                    let starts = tightened(mode, *starts, step, free);
+                    let starts = fixed.fitting_range(mode, *starts, free, budget)?;
                     self.modes.extend(starts.map(|starts| FlatMode {
                         starts,
                         setup,
@@ -295,11 +270,4 @@ impl FlatProblem {
         }
         Ok(())
     }
-}
-
-/// The starts on the grid between the first and the last that fit into `free`.
-fn tightened(mode: &Mode, starts: Interval, step: Span, free: &Timeline) -> Option<StartRange> {
-    let first = mode.ceil(mode.fit_within(free, Direction::Forward, starts)?);
-    let last = mode.floor(mode.fit_within(free, Direction::Backward, starts)?);
-    (first <= last).then_some(StartRange { first: first.0, last: last.0, step: step.0 })
 }

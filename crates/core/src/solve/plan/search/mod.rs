@@ -13,6 +13,7 @@ mod walk;
 use fastrand::Rng;
 
 use super::Host;
+use super::bundles::Bundles;
 use crate::base::budget::Budget;
 use crate::ledger::View;
 use crate::model::Slot;
@@ -39,6 +40,7 @@ pub(super) struct LocalSearch<'a> {
     pub max_iterations: Option<u64>,
     /// How many new tasks of at least this priority must be left out.
     pub bound: &'a mut dyn FnMut(i32) -> usize,
+    pub bundles: &'a Bundles,
     pub host: &'a dyn Host,
 }
 
@@ -57,7 +59,7 @@ impl LocalSearch<'_> {
         objective: &Objective,
         mut budget: Budget<'_>,
     ) -> Option<Vec<Option<Slot>>> {
-        let (flat, assignments) = FlatProblem::new(bare, working, objective, &mut budget).ok()?;
+        let (flat, assignments) = FlatProblem::new(bare, working, self.bundles, objective, &mut budget).ok()?;
         let first_score = flat.score(&assignments);
         let best = self.run(&flat, assignments, budget);
         (best.score < first_score).then(|| {

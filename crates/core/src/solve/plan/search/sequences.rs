@@ -9,10 +9,11 @@ use std::collections::BinaryHeap;
 
 use fastrand::Rng;
 
-use super::flat::{Assignment, Assignments, FlatModeId, FlatProblem, FlatTaskId, StartRange};
+use super::flat::{Assignment, Assignments, FlatModeId, FlatProblem, FlatTaskId};
 use super::profile::Profile;
 use super::walk::{Layout, Push};
 use crate::base::time::Time;
+use crate::problem::StartRange;
 
 /// How many sequences, and places on each, one insertion looks at.
 const SEQUENCES_PER_INSERT: usize = 128;
@@ -78,7 +79,7 @@ impl Found {
 impl Member {
     fn of(flat: &FlatProblem, task: FlatTaskId, mode: FlatModeId) -> Member {
         let (terms, starts) = (flat.mode(mode), flat.mode(mode).starts);
-        let starts = StartRange { first: starts.first - terms.setup, last: starts.last - terms.setup, ..starts };
+        let starts = starts.shifted(-terms.setup);
         Member { earliest: starts.first, latest: starts.last, length: terms.length, starts, task, mode }
     }
 

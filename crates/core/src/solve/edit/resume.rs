@@ -1,0 +1,108 @@
+//! Lets pausable work that is hit by new downtime wait for it, and end later.
+
+use std::sync::Arc;
+
+use super::disruption::out_of_order;
+use crate::base::budget::{Budget, Exhausted};
+use crate::base::time::{Interval, Time};
+use crate::base::uptime::UpTime;
+use crate::ledger::View;
+use crate::model::validate::MAX_GAPS;
+use crate::model::{Claims, Gaps, Reservation, Slot, Task};
+use crate::problem::Problem;
+
+pub enum Resumed {
+    Later(Arc<Reservation>),
+    /// A fixed booking, a fixed successor or its window forbids that.
+    NoRoom,
+    /// It is not pausable, its start is no longer up, or it is short of units rather than of up-time.
+    CannotWait,
+}
+
+/// `view` has the new downtime, and lacks the reservation.
+pub fn resume(
+    view: &dyn View,
+    problem: &Problem<'_>,
+    held: &Reservation,
+    budget: &mut Budget<'_>,
+) -> Result<Resumed, Exhausted> {
+    let Some(up_times) = up_times(view, held).filter(|_| held.details().pausable) else {
+        return Ok(Resumed::CannotWait);
+    };
+    budget.spend(up_times.iter().map(|own| own.stretches().len() as u64).sum())?;
+    let start = held.interval.start;
+    let joint = up_times.iter().fold(UpTime::new([Interval::ALWAYS]), |joint, own| joint.intersection(own));
+    if joint.stretch_at(start).is_none() {
+        return Ok(Resumed::CannotWait);
+    }
+    let Some(end) = joint.end_of(start, held.working_time()) else { return Ok(Resumed::NoRoom) };
+    let interval = Interval::new(start, end);
+    let mut claims: Claims = held.claims.clone();
+    for claim in &mut claims {
+        claim.interval.end = claim.interval.end + (end - held.interval.end);
+    }
+    let slot =
+        Slot { interval, claims, gaps: Gaps::new(up_times.iter().map(|own| own.gaps(interval).collect()).collect()) };
+    if slot == held.slot() {
+        return Ok(Resumed::CannotWait);
+    }
+    let after = held.moved_to(slot);
+    let has_room = Interval::ALWAYS.contains(after.extent())
+        && after.details().gaps.all().count() <= MAX_GAPS
+        && held.task().is_none_or(|task| keeps_to_windows(task, &after))
+        && out_of_order(view, &after).iter().all(|other| problem.is_movable(other))
+        && fits_among_fixed(view, problem, &after, budget)?;
+    Ok(if has_room { Resumed::Later(Arc::new(after)) } else { Resumed::NoRoom })
+}
+
+/// For each claim, when its resource is up from the start of the work on. Its old gaps stay gaps.
+fn up_times(view: &dyn View, held: &Reservation) -> Option<Vec<UpTime>> {
+    let later = Interval::new(held.interval.start, Time::MAX);
+    let claims = held.claims.iter().enumerate().map(|(index, claim)| {
+        let gaps = held.details().gaps.of(index);
+        let starts = [later.start].into_iter().chain(gaps.iter().map(|gap| gap.end));
+        let ends = gaps.iter().map(|gap| gap.start).chain([later.end]);
+        let outside_gaps = UpTime::new(starts.zip(ends).map(|(start, end)| Interval::new(start, end)));
+        Some(view.schedule(&claim.resource)?.up_time(later).intersection(&outside_gaps))
+    });
+    claims.collect()
+}
+
+fn keeps_to_windows(task: &Task, record: &Reservation) -> bool {
+    let allows =
+        |windows: &[Interval]| windows.is_empty() || windows.iter().any(|window| window.contains(record.interval));
+    let needs = task.needs.iter().flat_map(|need| std::iter::repeat_n(need, need.count as usize));
+    allows(&task.windows)
+        && needs.zip(&record.claims).all(|(need, claim)| {
+            let mut options = need.options.iter().filter(|option| option.resource == claim.resource).peekable();
+            options.peek().is_none() || options.any(|option| allows(&option.windows))
+        })
+}
+
+/// Whether it would fit with all the movable tasks out of its way.
+fn fits_among_fixed(
+    view: &dyn View,
+    problem: &Problem<'_>,
+    record: &Reservation,
+    budget: &mut Budget<'_>,
+) -> Result<bool, Exhausted> {
+    for name in record.resources() {
+        let Some(schedule) = view.schedule(name) else { return Ok(false) };
+        let mut free = schedule.free().clone();
+        for holder in
+            schedule.holders().overlapping(record.extent()).filter(|holder| problem.is_movable(&holder.reservation))
+        {
+            budget.spend(2)?;
+            for holding in holder.reservation.holdings_on(name) {
+                free.add(holding.interval, holding.units);
+            }
+        }
+        for holding in record.holdings_on(name) {
+            if !free.is_free(holding.interval, holding.units) {
+                return Ok(false);
+            }
+            free.add(holding.interval, -holding.units);
+        }
+    }
+    Ok(true)
+}
