@@ -1,6 +1,6 @@
 //! One way to meet a need. This is the only place that knows how long a task lasts and holds a resource.
 
-use super::pauses::Pauses;
+use super::pauses::{Demand, Pauses};
 use super::steps::Steps;
 use super::{Pool, Starts};
 use crate::base::budget::{Budget, Exhausted};
@@ -75,7 +75,7 @@ impl Mode {
     pub fn work(&self, start: Time) -> Interval {
         match &self.pauses {
             None => Interval::starting(start, self.duration),
-            Some(pauses) => Interval::new(start, pauses.joint.end_of(start, self.duration).unwrap_or(Time::MAX)),
+            Some(pauses) => pauses.work(start, self.duration),
         }
     }
 
@@ -106,7 +106,7 @@ impl Mode {
     /// The first start, on its grid or not, at which it holds nothing before `time`.
     pub fn start_after(&self, time: Time) -> Time {
         let ready = time + self.setup;
-        self.pauses.as_ref().map_or(ready, |pauses| pauses.joint.first_from(ready).unwrap_or(Time::MAX.max(ready)))
+        self.pauses.as_ref().map_or(ready, |pauses| pauses.first_start_from(ready))
     }
 
     /// The last start, on its grid or not, at which it holds nothing from `time` on.
@@ -118,7 +118,7 @@ impl Mode {
     pub fn last_start_ending_by(&self, end: Time) -> Time {
         match &self.pauses {
             None => end - self.duration,
-            Some(pauses) => pauses.joint.start_of(end, self.duration).unwrap_or(Time::MIN - Span::TICK),
+            Some(pauses) => pauses.last_start_ending_by(end, self.duration),
         }
     }
 
@@ -138,7 +138,7 @@ impl Mode {
             && match &self.pauses {
                 None => free.is_free(self.held(start), self.units.level()),
                 Some(pauses) => {
-                    pauses.first_shortage(self, free, self.work(start), &mut Budget::unlimited()) == Ok(None)
+                    pauses.first_shortage(self.demand(), free, self.work(start), &mut Budget::unlimited()) == Ok(None)
                 }
             }
     }
@@ -153,7 +153,7 @@ impl Mode {
     ) -> Result<Option<Time>, Exhausted> {
         budget.spend(1)?;
         if let Some(pauses) = &self.pauses {
-            return pauses.fit_within(self, free, direction, starts, budget);
+            return pauses.fit_within(self.demand(), free, direction, starts, budget);
         }
         let fit = free.fit(direction, self.reach(starts), self.least_length(), self.units.level());
         Ok(fit.map(|fit| self.start_after(fit.start)))
@@ -219,6 +219,10 @@ impl Mode {
                 .iter()
                 .map(|window| Interval::new(window.start, self.last_start_ending_by(window.end) + Span::TICK)),
         )
+    }
+
+    fn demand(&self) -> Demand {
+        Demand { units: self.units.level(), setup: self.setup, duration: self.duration, teardown: self.teardown }
     }
 
     /// The starts that keep its claim within the supported years.

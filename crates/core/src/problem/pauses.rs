@@ -4,7 +4,6 @@ use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::Mode;
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::{Direction, Interval, Span, Time};
 use crate::base::timeline::Timeline;
@@ -22,11 +21,35 @@ pub(super) struct Pauses {
     pub own: SharedUpTime,
 }
 
+/// What a mode holds of its resource, and for how much working time.
+#[derive(Clone, Copy)]
+pub(super) struct Demand {
+    pub units: i64,
+    pub setup: Span,
+    pub duration: Span,
+    pub teardown: Span,
+}
+
 impl Pauses {
-    /// See [`Mode::fit_within`]. It jumps from one obstacle to the next.
+    /// When work of that duration runs, if it starts then.
+    pub fn work(&self, start: Time, duration: Span) -> Interval {
+        Interval::new(start, self.joint.end_of(start, duration).unwrap_or(Time::MAX))
+    }
+
+    /// The first instant from `time` on at which it could work. Where there is none, nothing can start at what it gives.
+    pub fn first_start_from(&self, time: Time) -> Time {
+        self.joint.first_from(time).unwrap_or(Time::MAX.max(time))
+    }
+
+    /// The last start at which work of that duration ends by `end`, on the same terms.
+    pub fn last_start_ending_by(&self, end: Time, duration: Span) -> Time {
+        self.joint.start_of(end, duration).unwrap_or(Time::MIN - Span::TICK)
+    }
+
+    /// The first or last start in a range at which it finds room. It jumps from one obstacle to the next.
     pub fn fit_within(
         &self,
-        mode: &Mode,
+        demand: Demand,
         free: &Timeline,
         direction: Direction,
         starts: Interval,
@@ -37,18 +60,22 @@ impl Pauses {
             Direction::Backward => self.joint.last_until(starts.end - Span::TICK),
         };
         while let Some(start) = next.filter(|start| starts.start <= *start && *start < starts.end) {
-            let work = mode.work(start);
-            let Some(short_at) = self.first_shortage(mode, free, work, budget)? else { return Ok(Some(start)) };
-            let short_until = |direction| free.short_until(direction, short_at, mode.units.level());
+            let work = self.work(start, demand.duration);
+            let Some(short_at) = self.first_shortage(demand, free, work, budget)? else { return Ok(Some(start)) };
+            let short_until = |direction| free.short_until(direction, short_at, demand.units);
             next = match direction {
-                Direction::Forward if short_at < work.end => Some(mode.start_after(short_until(direction))),
+                Direction::Forward if short_at < work.end => {
+                    Some(self.first_start_from(short_until(direction) + demand.setup))
+                }
                 // The teardown must begin after the shortage, though the work may pause across it.
                 Direction::Forward => {
-                    let too_early = self.joint.start_of(short_until(direction) - Span::TICK, mode.duration);
+                    let too_early = self.joint.start_of(short_until(direction) - Span::TICK, demand.duration);
                     self.joint.first_from(too_early.unwrap_or(start).max(start) + Span::TICK)
                 }
                 Direction::Backward if short_at < work.start => self.joint.last_until(short_at),
-                Direction::Backward => Some(mode.start_before(short_until(direction))),
+                Direction::Backward => {
+                    Some(self.last_start_ending_by(short_until(direction) - demand.teardown, demand.duration))
+                }
             };
         }
         Ok(None)
@@ -57,16 +84,16 @@ impl Pauses {
     /// The first instant at which work in this interval, with its setup and teardown, lacks room.
     pub fn first_shortage(
         &self,
-        mode: &Mode,
+        demand: Demand,
         free: &Timeline,
         work: Interval,
         budget: &mut Budget<'_>,
     ) -> Result<Option<Time>, Exhausted> {
-        let held = work.widened(mode.setup, mode.teardown);
+        let held = work.widened(demand.setup, demand.teardown);
         let mut from = held.start;
         for gap in self.own.gaps(work).chain([Interval::new(held.end, held.end)]) {
             budget.spend(1)?;
-            if let Some(short_at) = free.first_shortage(Interval::new(from, gap.start), mode.units.level()) {
+            if let Some(short_at) = free.first_shortage(Interval::new(from, gap.start), demand.units) {
                 return Ok(Some(short_at));
             }
             from = gap.end;

@@ -1,8 +1,10 @@
 //! What the core's tests share: seeds, small builders and brute-force definitions.
 
 pub mod brute;
+pub mod exhaustive;
 pub mod planning;
 pub mod random;
+pub mod workshop;
 
 use std::sync::Arc;
 

@@ -3,15 +3,15 @@
 //!
 //! It takes out all that may go, places what must be placed, and lets the rest back in, the most important first.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::proof::Surroundings;
-use super::readmit::Readmission;
+use super::readmit::{Readmission, Records};
 use super::{Best, Layout, Repair};
 use crate::base::budget::{Budget, Exhausted};
 use crate::ledger::{Draft, Event};
-use crate::model::{Reservation, ReservationId};
+use crate::model::Reservation;
 use crate::problem::{EvictionCost, Problem};
 use crate::solve::room::Move;
 
@@ -45,8 +45,6 @@ enum Solved<'a> {
     Room(Readmission<'a>),
     NoRoom(Best),
 }
-
-pub(super) type Records = BTreeMap<ReservationId, Arc<Reservation>>;
 
 impl Eviction {
     /// The evictions, and then the moves.

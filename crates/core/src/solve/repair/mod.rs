@@ -10,6 +10,7 @@ mod proof;
 mod readmit;
 mod reorder;
 mod sequences;
+mod shift;
 mod solve;
 
 use std::sync::Arc;

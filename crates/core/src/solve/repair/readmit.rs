@@ -4,7 +4,6 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use super::evict::Records;
 use super::{EDIT_STEPS, Layout, Pending, Repair};
 use crate::base::budget::{Budget, Exhausted};
 use crate::ledger::{Draft, Event, View};
@@ -15,6 +14,8 @@ use crate::solve::room::Move;
 /// How many of those that are let back in may have room made for them, and the steps of each method then.
 const SEARCHES: usize = 64;
 const SEARCH_STEPS: u64 = 50_000;
+
+pub type Records = BTreeMap<ReservationId, Arc<Reservation>>;
 
 pub struct Readmission<'a> {
     repair: Repair<'a>,

@@ -3,6 +3,7 @@
 use super::proof::{Proof, Surroundings};
 use super::reorder::{self, Reordered};
 use super::sequences::{self, Deepened, Grown};
+use super::shift::shift;
 use super::{Ejector, Layout, Pending, Repair, bring_home};
 use crate::base::budget::{Budget, Exhausted, unless_stopped};
 use crate::model::refusal::{Cause, Doubt, Refusal};
@@ -16,6 +17,7 @@ const PROOF_STEPS: u64 = 2_000_000;
 const GROWING_STEPS: u64 = 8_000_000;
 const LONG_DEEPENING_STEPS: u64 = 16_000_000;
 const SHORT_EJECTION_STEPS: u64 = 100_000;
+const SHIFTING_STEPS: u64 = 8_000_000;
 const REORDER_STEPS: u64 = 500_000;
 const LONG_EJECTION_STEPS: u64 = 4_000_000;
 const HOMING_STEPS: u64 = 200_000;
@@ -33,6 +35,7 @@ enum Method {
     Overload,
     Growing,
     ShortEjection,
+    Shifting,
     LongDeepening,
     Reordering,
 }
@@ -160,6 +163,7 @@ impl Repair<'_> {
             Method::Overload,
             Method::Growing,
             Method::ShortEjection,
+            Method::Shifting,
             Method::LongDeepening,
             Method::Reordering,
         ];
@@ -175,6 +179,7 @@ impl Repair<'_> {
                 Method::ShortEjection => {
                     self.eject(best, 1, &mut budget.at_most(best.share(self, SHORT_EJECTION_STEPS)))
                 }
+                Method::Shifting => self.shift(best, budget),
                 Method::LongDeepening => self.deepen(best, &mut budget.at_most(LONG_DEEPENING_STEPS)),
                 Method::Reordering => self.reorder(best, budget),
             })?;
@@ -217,6 +222,14 @@ impl Repair<'_> {
             }
             Grown::Impossible(_) | Grown::Undecided => Ok(()),
         }
+    }
+
+    fn shift(self, best: &mut Best, budget: &Budget<'_>) -> Result<(), Exhausted> {
+        let mut working = self.working();
+        if shift(&mut working, self.in_order(), &mut budget.at_most(best.share(self, SHIFTING_STEPS)))? {
+            self.offer_tidied(best, &mut working, budget)?;
+        }
+        Ok(())
     }
 
     fn eject(self, best: &mut Best, rounds: u32, budget: &mut Budget<'_>) -> Result<(), Exhausted> {

@@ -1,10 +1,12 @@
 //! What a task's links allow it while its neighbours are where they are.
 
+use std::sync::Arc;
+
 use smallvec::SmallVec;
 
 use super::{TaskIndex, WorkingSchedule};
 use crate::base::time::Interval;
-use crate::model::{Link, ReservationId};
+use crate::model::{Link, Reservation, ReservationId};
 
 /// A task that another is linked to, and the times within which that lets the other work.
 pub(in crate::solve) struct Neighbour<'a> {
@@ -41,6 +43,15 @@ impl WorkingSchedule<'_> {
         let own = &self.tasks[task];
         let added = if self.linked_to.is_empty() { None } else { self.linked_to.get(&own.task.id) };
         own.later.iter().chain(added.into_iter().flatten())
+    }
+
+    /// The records of the tasks that are after one and have a place.
+    pub fn placed_successors(&self, task: TaskIndex) -> Vec<Arc<Reservation>> {
+        let record = |link: &Link| match self.find(&link.id) {
+            Some(later) => self.tasks[later].placed.clone(),
+            None => self.base.reservation(&link.id),
+        };
+        self.links_to(task).filter_map(record).collect()
     }
 
     /// Whether a task is after one that is known and has no place.

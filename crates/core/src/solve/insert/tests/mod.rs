@@ -5,6 +5,7 @@ mod exhaustive;
 mod general;
 mod lanes;
 mod online;
+mod orders;
 mod preemption;
 mod swap;
 mod wide_pools;

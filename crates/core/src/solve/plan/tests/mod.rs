@@ -1,7 +1,10 @@
-use std::collections::BTreeSet;
-use std::sync::atomic::{AtomicU32, Ordering};
+//! Plans against exhaustive search, and under limits.
 
+mod orders;
+
+use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use crate::base::budget::Budget;
 use crate::base::time::Span;
