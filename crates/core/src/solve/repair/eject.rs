@@ -1,4 +1,4 @@
-//! Makes room for tasks of any kind by ejection (iterative forward search, after Müller).
+//! Makes room for tasks of any kind by ejection.
 //!
 //! A task without a free slot takes the slot that is cheapest to clear, and those that it ejects look for a place in
 //! turn. A task grows dearer to eject each time that it has had to force its way in, which breaks cycles.
