@@ -6,6 +6,7 @@ mod footprint;
 mod gap;
 mod growth;
 mod memory;
+mod repair;
 mod systems;
 mod trial;
 mod unary;
@@ -56,6 +57,8 @@ enum Part {
     Waits,
     /// How the cost of a call grows with what it does not touch, and with the size of a pool
     Growth,
+    /// An order and a breakdown in the core, among few reservations and among many
+    Repair,
     /// The PostgreSQL store, forwarding and failover
     Cluster,
 }
@@ -81,6 +84,7 @@ async fn main() -> Result<()> {
             Part::Memory => memory::measure().await?,
             Part::Waits => waits::measure().await?,
             Part::Growth => growth::measure().await?,
+            Part::Repair => repair::measure()?,
             Part::Cluster => cluster::measure(&options).await?,
         }
     }

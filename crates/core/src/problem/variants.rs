@@ -39,8 +39,11 @@ pub(super) struct Calendars {
     by_resource: RefCell<HashMap<(ResourceName, Outages), SharedUpTime>>,
     joint: RefCell<HashMap<(SharedUpTime, SharedUpTime), SharedUpTime>>,
     /// Each wide pool as it has been split.
-    splits: RefCell<HashMap<(Pool, Matters), Vec<(Hours, Pool)>>>,
+    splits: RefCell<HashMap<(Pool, Matters), Split>>,
 }
+
+/// The parts of a pool, each with the hours that its resources share.
+type Split = Vec<(Hours, Pool)>;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Outages {

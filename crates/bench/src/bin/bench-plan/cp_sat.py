@@ -6,6 +6,8 @@ The model has an optional interval with a start of its own for each window of ea
 than one with holes in its domain. It has one no-overlap or cumulative constraint for each resource, and weights that
 make one task worth more than all those of lower priority. Times are divided by their greatest common divisor.
 Building the model does not count against the time limit.
+
+If the file has `homes`, a list of reservations, it must place every task and move the fewest of those instead.
 """
 
 import json
@@ -100,6 +102,7 @@ class Model:
         lengths = [seconds(task["duration"]) for task in self.tasks]
         lengths += [margin for candidate in every for margin in (candidate.setup, candidate.teardown)]
         self.origin = min(times)
+        times += [interval(home["interval"])[0] for home in plan.get("homes", [])]
         self.tick = math.gcd(*lengths, *(time - self.origin for time in times))
         self.model = cp_model.CpModel()
         self.held: dict[str, list[tuple[cp_model.IntervalVar, int]]] = defaultdict(list)
@@ -170,9 +173,7 @@ class Model:
         return {"id": task["id"], "interval": interval_message(start, end), "claims": claims}
 
     def solve(self, time_limit: float, workers: int) -> Json:
-        solver = cp_model.CpSolver()
-        solver.parameters.max_time_in_seconds = time_limit
-        solver.parameters.num_workers = workers
+        solver = new_solver(time_limit, workers)
         status = solver.solve(self.model)
         if status in (cp_model.MODEL_INVALID, cp_model.INFEASIBLE):
             sys.exit(f"the model is wrong: {solver.status_name(status)} {self.model.validate()}")
@@ -186,5 +187,57 @@ class Model:
         return {"placed": placed, "unassigned": unassigned, "unassignedLowerBound": bound}
 
 
+class RepairModel(Model):
+    """For tasks that each take one resource. The search starts from their homes."""
+
+    def __init__(self, plan: Json) -> None:
+        self.homes = {home["id"]: home for home in plan["homes"]}
+        super().__init__(plan)
+
+    def add_objective(self) -> None:
+        self.model.add_bool_and(self.is_placed)
+        stays = []
+        for task, picks in zip(self.tasks, self.picks):
+            if home := self.homes.get(task["id"]):
+                stays += [self.add_stay(pick, home) for pick in picks if is_at(pick.candidate, home)]
+        self.model.minimize(len(self.homes) - sum(stays))
+
+    def add_stay(self, pick: Pick, home: Json) -> cp_model.IntVar:
+        start, stays = self.ticks(interval(home["interval"])[0]), self.model.new_bool_var("")
+        self.model.add_implication(stays, pick.is_taken)
+        self.model.add(pick.start == start).only_enforce_if(stays)
+        self.model.add_hint(pick.start, start)
+        self.model.add_hint(stays, True)
+        return stays
+
+    def solve(self, time_limit: float, workers: int) -> Json:
+        solver = new_solver(time_limit, workers)
+        status = solver.solve(self.model)
+        if status == cp_model.MODEL_INVALID:
+            sys.exit(f"the model is wrong: {self.model.validate()}")
+        has_room = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+        return {
+            "moves": round(solver.objective_value) if has_room else None,
+            "is_proven": status in (cp_model.OPTIMAL, cp_model.INFEASIBLE),
+            "seconds": solver.wall_time,
+        }
+
+
+def is_at(candidate: Candidate, home: Json) -> bool:
+    (start, end), claim = interval(home["interval"]), home["claims"][0]
+    held = (start - candidate.setup, end + candidate.teardown)
+    is_same_claim = (candidate.resource, held) == (claim["resource"], interval(claim["interval"]))
+    return is_same_claim and candidate.starts[0] <= start <= candidate.starts[1]
+
+
+def new_solver(time_limit: float, workers: int) -> cp_model.CpSolver:
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds = time_limit
+    solver.parameters.num_workers = workers
+    return solver
+
+
 if __name__ == "__main__":
-    json.dump(Model(json.load(sys.stdin)).solve(float(sys.argv[1]), int(sys.argv[2])), sys.stdout)
+    given = json.load(sys.stdin)
+    model = RepairModel(given) if "homes" in given else Model(given)
+    json.dump(model.solve(float(sys.argv[1]), int(sys.argv[2])), sys.stdout)

@@ -1,5 +1,6 @@
 //! Measures the planner through a real server, checks every schedule, and prints Markdown tables.
 
+mod moves;
 mod problem;
 
 use std::cmp::Ordering;
@@ -51,6 +52,8 @@ enum Command {
         #[arg(long, value_delimiter = ',', default_value = "10000,100000")]
         missions: Vec<usize>,
     },
+    /// Insert beside CP-SAT asked for the fewest moves, as the tasks of plan files come one by one.
+    Moves(moves::Options),
     /// Prints an airlift problem as a plan file.
     Generate {
         fleet: Fleet,
@@ -88,6 +91,7 @@ async fn main() -> Result<()> {
         }
         Command::Metrics { fleet, airlift } => metrics(&Vec::from_iter(airlift.problems(fleet))).await,
         Command::Scale { missions } => scale(&missions).await,
+        Command::Moves(options) => moves::measure(options).await,
         Command::Generate { fleet, level, airlift } => {
             let problem = Problem::airlift(fleet, airlift.missions, LOADS[usize::from(level) - 1], airlift.seed);
             println!("{}", problem.to_json()?);

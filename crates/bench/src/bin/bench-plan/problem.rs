@@ -64,14 +64,9 @@ impl Problem {
     }
 
     pub fn cp_sat(&self, python: &Path, seconds: u32, workers: u32) -> Result<Solution> {
-        let mut command = Command::new(python);
-        command.args(["-c", include_str!("cp_sat.py"), &seconds.to_string(), &workers.to_string()]);
         let started = Instant::now();
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().context("cannot start Python")?;
-        let sent = child.stdin.take().context("Python has no input")?.write_all(self.to_json()?.to_string().as_bytes());
-        let output = child.wait_with_output()?;
-        ensure!(sent.is_ok() && output.status.success(), "CP-SAT failed on {}", self.name);
-        self.checked(&from_json("PlanResult", &serde_json::from_slice(&output.stdout)?)?, started.elapsed())
+        let answer = run_cp_sat(python, &self.to_json()?, seconds, workers).with_context(|| self.name.clone())?;
+        self.checked(&from_json("PlanResult", &answer)?, started.elapsed())
     }
 
     fn checked(&self, result: &PlanResult, time: Duration) -> Result<Solution> {
@@ -79,6 +74,16 @@ impl Problem {
         let losses = losses.map_err(|problem| anyhow!("a schedule for {} is invalid: {problem}", self.name))?;
         Ok(Solution { losses, lower_bound: result.unassigned_lower_bound, time })
     }
+}
+
+pub fn run_cp_sat(python: &Path, input: &Value, seconds: u32, workers: u32) -> Result<Value> {
+    let mut command = Command::new(python);
+    command.args(["-c", include_str!("cp_sat.py"), &seconds.to_string(), &workers.to_string()]);
+    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().context("cannot start Python")?;
+    let sent = child.stdin.take().context("Python has no input")?.write_all(input.to_string().as_bytes());
+    let output = child.wait_with_output()?;
+    ensure!(sent.is_ok() && output.status.success(), "CP-SAT failed");
+    Ok(serde_json::from_slice(&output.stdout)?)
 }
 
 fn descriptor(name: &str) -> Result<MessageDescriptor> {
@@ -91,7 +96,7 @@ fn from_json<M: Message + Default>(name: &str, json: &Value) -> Result<M> {
     Ok(DynamicMessage::deserialize(descriptor(name)?, json)?.transcode_to()?)
 }
 
-fn to_json(name: &str, messages: &[impl Message]) -> Result<Vec<Value>> {
+pub fn to_json(name: &str, messages: &[impl Message]) -> Result<Vec<Value>> {
     let values = messages.iter().map(|message| {
         let mut dynamic = DynamicMessage::new(descriptor(name)?);
         dynamic.transcode_from(message)?;
