@@ -276,15 +276,17 @@ impl<'a> Problem<'a> {
 
     /// Those of the names that are ordinary resources, each once.
     fn named_pool(&self, names: &[ResourceName]) -> Pool {
+        let ordinary =
+            |name| self.view.schedule(name).filter(|own| own.resource().lane.is_none()).map(|own| own.name().clone());
+        if let [only] = names {
+            return ordinary(only).map_or_else(|| Pool::new([]), |name| Pool::new([name]));
+        }
         let is_long = names.len() > Pool::NARROW;
         if is_long && let Some(pool) = self.named.borrow().get(names) {
             return pool.clone();
         }
         let mut seen = BTreeSet::new();
-        let distinct = names.iter().filter(|name| names.len() == 1 || seen.insert(*name));
-        let schedules = distinct.filter_map(|name| self.view.schedule(name));
-        let ordinary = schedules.filter(|schedule| schedule.resource().lane.is_none());
-        let pool = Pool::new(Vec::from_iter(ordinary.map(|schedule| schedule.name().clone())));
+        let pool = Pool::new(Vec::from_iter(names.iter().filter(|name| seen.insert(*name)).filter_map(ordinary)));
         if is_long {
             self.named.borrow_mut().insert(names.to_vec(), pool.clone());
         }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use crate::base::time::{Direction, Interval, Span, Time, merged};
 
 /// The times at which a task may start, as sorted, disjoint, half-open ranges. Clones share them.
@@ -10,7 +12,8 @@ pub struct Starts(Arc<[Interval]>);
 
 impl Starts {
     pub fn new(ranges: impl IntoIterator<Item = Interval>) -> Starts {
-        Starts(merged(ranges.into_iter().filter(|range| range.start < range.end).collect()).into())
+        let ranges = SmallVec::<[Interval; 1]>::from_iter(ranges.into_iter().filter(|range| range.start < range.end));
+        Starts(if ranges.len() > 1 { merged(ranges.into_vec()).into() } else { ranges[..].into() })
     }
 
     pub fn ranges(&self) -> &[Interval] {

@@ -4,7 +4,7 @@
 //! in a matching: rounding any other schedule down to the grid yields a chain no longer. So the search proves a bound
 //! for as many levels as it stays on the grid.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::sync::Arc;
 
 use super::insertion::{Insertion, is_plain};
@@ -40,6 +40,8 @@ struct Frontier<'a> {
     /// Whether all that has been met lies on the grid.
     is_exact: bool,
     displaced: Vec<Displaced<'a>>,
+    /// The terms of the last of those, which are yet to be visited.
+    unvisited: VecDeque<Terms>,
     seen: HashSet<&'a ReservationId>,
     /// Starts. Tasks that keep to different steps can take different slots among them.
     explored: HashMap<(&'a ResourceName, Phase), Explored>,
@@ -60,6 +62,7 @@ pub fn shortest(insertion: Insertion<'_>, task: Independent<'_>, budget: &mut Bu
         cells: Grid { step: task.duration, origin },
         is_exact: true,
         displaced: Vec::new(),
+        unvisited: VecDeque::new(),
         seen: HashSet::new(),
         explored: HashMap::new(),
         explored_pools: HashMap::new(),
@@ -89,9 +92,8 @@ impl<'a> Frontier<'a> {
                 if self.is_done() {
                     break;
                 }
-                match self.insertion.problem.terms_of_movable(self.displaced[index].reservation, budget)? {
-                    Some(terms) => self.visit(Some(index), &terms, budget)?,
-                    None => self.leave_grid(budget),
+                if let Some(terms) = self.unvisited.pop_front() {
+                    self.visit(Some(index), &terms, budget)?;
                 }
             }
         }
@@ -210,6 +212,7 @@ impl<'a> Frontier<'a> {
             let free = slots::nearest(view, &terms, task.reservation.interval.start, budget)?;
             self.room = free.map(|slot| self.unwind(task, slot));
         }
+        self.unvisited.push_back(terms);
         Ok(())
     }
 

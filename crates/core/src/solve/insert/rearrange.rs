@@ -46,7 +46,11 @@ pub fn rearrange(insertion: Insertion<'_>, budget: &Budget<'_>) -> Result<Best, 
     }
     if let Some(task) = independent.filter(|_| !best.is_settled(repair)) {
         match budget.within(best.share(repair, SLIDE_STEPS), |budget| slide(insertion, task, budget))? {
-            Some(Attempt::Room(room)) => best.offer(Some(room.into())),
+            Some(Attempt::Room(room)) => {
+                best.offer(Some(room.into()));
+                // Equal tasks can trade places in so many ways that a long search for fewer moves seldom ends.
+                return repair.improve_briefly(&mut best, budget).map(|()| best);
+            }
             Some(Attempt::Impossible) => best.rule_out(),
             Some(Attempt::Undecided) | None => {}
         }

@@ -187,6 +187,18 @@ impl Repair<'_> {
         Ok(())
     }
 
+    /// Likewise, with only a short exact search.
+    pub fn improve_briefly(self, best: &mut Best, budget: &Budget<'_>) -> Result<(), Exhausted> {
+        if best.room(self).is_none() {
+            return self.improve(best, budget);
+        }
+        if best.is_settled(self) {
+            Ok(())
+        } else {
+            unless_stopped(self.deepen(best, &mut budget.at_most(SHORT_DEEPENING_STEPS)))
+        }
+    }
+
     fn deepen(self, best: &mut Best, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
         let mut working = self.working();
         let (forced, lifted) = self.forced_and_lifted();
