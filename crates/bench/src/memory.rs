@@ -67,7 +67,7 @@ async fn data(name: &str, count: i64, add: impl AsyncFn(&Client, std::ops::Range
     server.restart();
     let peak = share(server.peak_resident_bytes());
     server.client().await.delete_namespace(DeleteNamespaceRequest { namespace: "default".into() }).await?;
-    tokio::time::sleep(REST * 2).await;
+    tokio::time::sleep(REST * 3).await;
     let (left, disk) = (megabytes(server.resident_bytes()), megabytes(folder_bytes(&server.data()) as usize));
     println!("| {count} {name} | {} | {resident:.2} | {peak:.2} | {left} | {disk} |", megabytes(counted));
     Ok(())

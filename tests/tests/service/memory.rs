@@ -192,6 +192,13 @@ async fn the_histories_of_all_namespaces_keep_within_their_share() {
     let error = client.with_namespace("a").watch(from_the_start()).await.err().unwrap();
     assert_eq!(error.reason(), Some(ErrorReason::HistoryGone));
     assert!(client.watch(from_the_start()).await.is_ok(), "a small history paid for the large ones");
+
+    // One commit can be larger than the share. It goes before anything else can take its room.
+    client.batch(numbered_bookings(1..1000, LABEL_BYTES)).await.unwrap();
+    client.prune(pruning(1000)).await.unwrap();
+    assert!(server.counted_bytes("history") > LIMIT / 8);
+    client.fork(ForkRequest { target: "copy".into(), ..Default::default() }).await.unwrap();
+    assert!(server.counted_bytes("history") <= LIMIT / 8);
 }
 
 #[tokio::test(flavor = "multi_thread")]

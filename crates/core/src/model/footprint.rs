@@ -128,8 +128,8 @@ impl Resource {
         block(ARC_HEADER + size_of::<Resource>())
             + shared_text(self.name.as_str())
             + labels(&self.labels)
-            + block(self.up.len() * size_of::<Interval>())
-            + block(self.down.len() * size_of::<Outage>())
+            + list::<Interval>(self.up.len())
+            + list::<Outage>(self.down.len())
             + calendar
     }
 }

@@ -1,6 +1,5 @@
 //! The durable side of a namespace: how far the store has got, and the recent changes for watchers.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use slotwise_core::ledger::Change;
@@ -11,11 +10,9 @@ use tokio_util::sync::CancellationToken;
 
 use super::history::{Entry, Histories, SharedHistory};
 use super::memory::{Account, Memory};
+use super::store_usage::StoreUsage;
 use crate::config::Limits;
 use crate::fault::{Fault, Result};
-
-/// A namespace has shrunk once it is below its peak by this many bytes, and by a quarter.
-const LEAST_SHRINKAGE_BYTES: usize = 4 << 20;
 
 pub struct Feed {
     pub lease: Lease,
@@ -28,11 +25,7 @@ pub struct Feed {
     sealed: OnceLock<Fault>,
     /// Once cancelled, nothing more becomes durable.
     pub ended: CancellationToken,
-    log_bytes: AtomicU64,
-    snapshot_bytes: AtomicU64,
-    min_log_bytes: u64,
-    /// Set when the store may hold space that this namespace no longer needs.
-    has_leftovers: AtomicBool,
+    pub stored: StoreUsage,
     pub snapshot_due: Notify,
     pub holds_changed: Notify,
 }
@@ -64,10 +57,7 @@ impl Feed {
             watchers: Presence::default(),
             sealed: OnceLock::new(),
             ended: CancellationToken::new(),
-            log_bytes: AtomicU64::new(0),
-            snapshot_bytes: AtomicU64::new(0),
-            min_log_bytes: limits.log_bytes,
-            has_leftovers: AtomicBool::new(false),
+            stored: StoreUsage::new(limits.log_bytes),
             snapshot_due: Notify::new(),
             holds_changed: Notify::new(),
         }
@@ -88,7 +78,7 @@ impl Feed {
         // Freeing old changes misses the cache, so callers are woken first.
         let _forgotten = history.trim(fresh_events);
         drop(history);
-        self.all_histories.make_room(&self.history, Revision(latest.0 - count));
+        self.all_histories.make_room(Some((&self.history, Revision(latest.0 - count))));
     }
 
     /// Announces that the namespace is durably at `revision`. If no change led there, watchers cannot follow.
@@ -153,58 +143,29 @@ impl Feed {
         self.ended.cancel();
     }
 
-    pub fn log_bytes(&self) -> u64 {
-        self.log_bytes.load(Relaxed)
-    }
-
-    /// Waiting for a share of the last snapshot's size bounds both the work of snapshots and the time of a replay.
-    pub fn has_long_log(&self) -> bool {
-        self.log_bytes() > self.min_log_bytes.max(self.snapshot_bytes.load(Relaxed) / 2)
-    }
-
-    /// Whether the store holds much that is gone, which a restart would have to load before it could drop it again.
-    pub fn has_shrunk(&self) -> bool {
-        let peak = self.account.peak();
-        peak.saturating_sub(self.account.bytes()) >= LEAST_SHRINKAGE_BYTES.max(peak / 4)
-    }
-
     pub fn wants_snapshot(&self) -> bool {
-        self.has_long_log() || self.has_shrunk()
-    }
-
-    pub fn note_loaded(&self, loaded: &Loaded) {
-        self.account.note_loaded(loaded.footprint, loaded.peak_footprint);
-        if self.has_shrunk() {
-            // The history would keep what is gone in memory. Had the snapshot that is due been written, there would be none.
-            drop(self.history.lock().restart_at(loaded.ledger.revision));
-        }
-        self.note_snapshot(loaded.snapshot_bytes, 0);
-        self.note_logged(loaded.log_bytes);
-        // The last server may have stopped before it had deleted what its snapshot replaced.
-        if loaded.snapshot_bytes > 0 {
-            self.note_leftovers();
-        }
-    }
-
-    pub fn note_leftovers(&self) {
-        self.has_leftovers.store(true, Relaxed);
-        self.snapshot_due.notify_one();
-    }
-
-    /// Whether [`Feed::note_leftovers`] was called since this last was.
-    pub fn take_leftovers(&self) -> bool {
-        self.has_leftovers.swap(false, Relaxed)
+        self.stored.has_long_log() || self.account.has_shrunk()
     }
 
     pub fn note_logged(&self, bytes: u64) {
-        self.log_bytes.fetch_add(bytes, Relaxed);
+        self.stored.note_logged(bytes);
         if self.wants_snapshot() {
             self.snapshot_due.notify_one();
         }
     }
 
-    pub fn note_snapshot(&self, bytes: u64, replaced_log_bytes: u64) {
-        self.snapshot_bytes.store(bytes, Relaxed);
-        self.log_bytes.fetch_sub(replaced_log_bytes, Relaxed);
+    pub fn note_loaded(&self, loaded: &Loaded) {
+        self.account.note_loaded(loaded.footprint, loaded.peak_footprint);
+        if self.account.has_shrunk() {
+            // The history would keep what is gone in memory, and the snapshot that is due would have replaced it.
+            drop(self.history.lock().restart_at(loaded.ledger.revision));
+        }
+        self.stored.note_snapshot(loaded.snapshot_bytes, 0);
+        self.note_logged(loaded.log_bytes);
+        // The last server may have stopped before it had deleted what its snapshot replaced.
+        if loaded.snapshot_bytes > 0 {
+            self.stored.note_leftovers();
+            self.snapshot_due.notify_one();
+        }
     }
 }

@@ -185,9 +185,9 @@ impl Histories {
         history
     }
 
-    /// If the histories take too much, cuts the largest down to one size. The changes that `growing` got after
-    /// `fresh_after` stay, so that its watchers have the chance to read them.
-    pub fn make_room(&self, growing: &SharedHistory, fresh_after: Revision) {
+    /// If the histories take too much, cuts the largest down to one size. `spared` is a history and the revision after
+    /// which its changes stay, so that its watchers have the chance to read what has just been committed.
+    pub fn make_room(&self, spared: Option<(&SharedHistory, Revision)>) {
         if self.bytes() <= self.max_bytes {
             return;
         }
@@ -198,7 +198,10 @@ impl Histories {
         let mut forgotten = Forgotten::default();
         for (index, member) in members.iter().enumerate() {
             let share = unshared / (members.len() - index);
-            let last_to_go = if Arc::ptr_eq(member, growing) { fresh_after } else { Revision(u64::MAX) };
+            let last_to_go = match spared {
+                Some((history, revision)) if Arc::ptr_eq(member, history) => revision,
+                _ => Revision(u64::MAX),
+            };
             let mut history = member.lock();
             forgotten.0.append(&mut history.forget_while(|own, _| own.bytes > share && own.floor < last_to_go).0);
             unshared -= history.bytes.min(share);

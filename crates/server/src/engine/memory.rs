@@ -16,6 +16,8 @@ use crate::fault::{Fault, Result};
 const HISTORY_DIVISOR: usize = 8;
 /// Work that needs no more than this goes ahead even when memory is full. `--max-searches` bounds the sum.
 const SMALL_WORK_BYTES: usize = 1 << 20;
+/// A namespace has shrunk once it is below its peak by this many bytes, and by a quarter.
+const LEAST_SHRINKAGE_BYTES: usize = 4 << 20;
 
 pub struct Memory {
     pub limit: usize,
@@ -41,6 +43,8 @@ impl Memory {
 
     /// Sets `bytes` aside for long work, such as a search, until the result is dropped.
     pub fn reserve(self: &Arc<Self>, bytes: usize) -> Result<WorkingMemory> {
+        // The latest commit may have taken the histories past their share, and no other may follow to cut them back.
+        self.histories.make_room(None);
         let mut reserved = WorkingMemory { memory: self.clone(), bytes: 0 };
         if bytes > SMALL_WORK_BYTES {
             reserved.grow_to(bytes)?;
@@ -142,11 +146,18 @@ impl Account {
             self.memory.take(growth)?;
             self.peak.fetch_max(self.bytes.fetch_add(growth, Relaxed) + growth, Relaxed);
         } else {
-            self.bytes.fetch_sub(removed - added, Relaxed);
-            self.memory.taken.fetch_sub(removed - added, Relaxed);
+            self.remove(removed - added);
         }
-        self.removed.fetch_add(removed, Relaxed);
+        // What was replaced left the total as it was, but is gone all the same.
+        self.removed.fetch_add(added.min(removed), Relaxed);
         Ok(())
+    }
+
+    /// Stops counting records that are gone.
+    pub(super) fn remove(&self, bytes: usize) {
+        self.bytes.fetch_sub(bytes, Relaxed);
+        self.memory.taken.fetch_sub(bytes, Relaxed);
+        self.removed.fetch_add(bytes, Relaxed);
     }
 
     pub fn bytes(&self) -> usize {
@@ -158,8 +169,10 @@ impl Account {
         self.removed.load(Relaxed)
     }
 
-    pub(super) fn peak(&self) -> usize {
-        self.peak.load(Relaxed)
+    /// Whether the store holds much that is gone, which a restart would have to load before it could drop it again.
+    pub(super) fn has_shrunk(&self) -> bool {
+        let peak = self.peak.load(Relaxed);
+        peak.saturating_sub(self.bytes()) >= LEAST_SHRINKAGE_BYTES.max(peak / 4)
     }
 
     pub(super) fn reset_peak(&self) {

@@ -14,6 +14,7 @@ mod node_lease;
 mod prune;
 mod search;
 mod snapshots;
+mod store_usage;
 
 use std::sync::Arc;
 use std::thread::JoinHandle;

@@ -35,7 +35,7 @@ pub async fn run(namespace: Weak<Namespace>, feed: Arc<Feed>, journal: Arc<Journ
 async fn let_shrinking_end(feed: &Feed) {
     let mut earlier = usize::MAX;
     for _ in 0..MOST_SHRINKING_PAUSES {
-        if !feed.has_shrunk() || feed.account.bytes() >= earlier {
+        if !feed.account.has_shrunk() || feed.account.bytes() >= earlier {
             return;
         }
         earlier = feed.account.bytes();
@@ -57,14 +57,14 @@ async fn tidy(namespace: Arc<Namespace>, journal: &Arc<Journal>) -> Result<()> {
         run(compact).await?;
     }
     drop(turn);
-    if namespace.feed.take_leftovers() {
+    if namespace.feed.stored.take_leftovers() {
         run(|namespace, journal| sweep(&namespace.feed, journal)).await?;
         give_space_back(&namespace.feed, journal).await?;
     }
     Ok(())
 }
 
-/// What an ordinary snapshot frees is soon needed again, so this follows only a namespace's shrinking or loading.
+/// What an ordinary snapshot frees is soon needed again, so this follows only a namespace's shrinking, deletion or loading.
 async fn give_space_back(feed: &Arc<Feed>, journal: &Arc<Journal>) -> Result<()> {
     loop {
         let (feed, journal) = (feed.clone(), journal.clone());
@@ -75,11 +75,11 @@ async fn give_space_back(feed: &Arc<Feed>, journal: &Arc<Journal>) -> Result<()>
 }
 
 fn compact(namespace: &Namespace, journal: &Journal) -> Result<()> {
-    if namespace.feed.has_shrunk() {
+    if namespace.feed.account.has_shrunk() {
         namespace.feed.account.reset_peak();
-        namespace.feed.note_leftovers();
+        namespace.feed.stored.note_leftovers();
     }
-    let log_bytes = namespace.feed.log_bytes();
+    let log_bytes = namespace.feed.stored.log_bytes();
     let ledger = namespace.cut()?;
     Handle::current().block_on(namespace.feed.wait_for(ledger.revision))?;
     store(&namespace.feed, journal, ledger, log_bytes)?;
@@ -114,20 +114,20 @@ pub fn replace(
     ledger.revision = revision;
     // Under a name that was used before, the source's versions may be ones that other records have had.
     if current > Revision(0) {
-        let give_up = |_: &_| drop(account.admit(Turnover { added: 0, removed: footprint }));
-        ledger = ledger.restamped().inspect_err(give_up)?;
+        ledger = ledger.restamped().inspect_err(|_| account.remove(footprint))?;
     }
-    journal.map_or(Ok(()), |journal| store(&namespace.feed, journal, ledger.clone(), namespace.feed.log_bytes()))?;
+    journal
+        .map_or(Ok(()), |journal| store(&namespace.feed, journal, ledger.clone(), namespace.feed.stored.log_bytes()))?;
     let replaced = namespace.install(&gate, ledger);
-    account.admit(Turnover { added: 0, removed: old_footprint })?;
-    let has_shrunk = namespace.feed.has_shrunk();
+    account.remove(old_footprint);
     account.reset_peak();
     drop(gate);
     drop(replaced);
     // The replacement is durable whether or not the old data can be deleted now.
     journal.map(|journal| sweep(&namespace.feed, journal));
-    if has_shrunk {
-        namespace.feed.note_leftovers();
+    if old_footprint > 0 {
+        namespace.feed.stored.note_leftovers();
+        namespace.feed.snapshot_due.notify_one();
     }
     Ok(revision)
 }
@@ -137,7 +137,7 @@ fn store(feed: &Feed, journal: &Journal, ledger: Ledger, replaced_log_bytes: u64
     let staged = slotwise_store::stage_snapshot(&*journal.store, &feed.lease, ledger);
     let stored = staged.and_then(|bytes| journal.store.checkpoint(&feed.lease, revision).map(|()| bytes));
     let bytes = stored.map_err(|error| journal.fail(feed, &error))?;
-    feed.note_snapshot(bytes, replaced_log_bytes);
+    feed.stored.note_snapshot(bytes, replaced_log_bytes);
     metrics::counter!("slotwise_snapshots_total").increment(1);
     tracing::info!(namespace = &*feed.lease.namespace, revision = revision.0, bytes, "wrote a snapshot");
     Ok(())

@@ -13,7 +13,9 @@ use crate::fault::Result;
 /// A task exists in the request, as parsed, and in its reservation.
 const COPIES_OF_A_TASK: usize = 2;
 const BYTES_PER_TASK: usize = 1024;
-const BYTES_PER_CANDIDATE: usize = 160;
+const BYTES_PER_NAMED_CANDIDATE: usize = 160;
+/// Less, since tasks with equal needs share their terms.
+const BYTES_PER_SELECTED_CANDIDATE: usize = 80;
 
 /// To be held while the search runs. The benchmark `memory` compares the estimate with resident memory.
 pub fn for_tasks(memory: &Arc<Memory>, view: &dyn View, tasks: &[Arc<Task>], stop: &Stop) -> Result<WorkingMemory> {
@@ -27,8 +29,9 @@ pub fn for_tasks(memory: &Arc<Memory>, view: &dyn View, tasks: &[Arc<Task>], sto
                 }
                 selected.insert(&need.selector, view.select(&need.selector).len());
             }
-            let candidates = need.named().count() + selected.get(&need.selector).copied().unwrap_or(0);
-            bytes = bytes.saturating_add(candidates * BYTES_PER_CANDIDATE);
+            let by_name = need.named().count() * BYTES_PER_NAMED_CANDIDATE;
+            let by_selector = selected.get(&need.selector).map_or(0, |count| count * BYTES_PER_SELECTED_CANDIDATE);
+            bytes = bytes.saturating_add(by_name + by_selector);
         }
     }
     memory.reserve(bytes)

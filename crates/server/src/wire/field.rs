@@ -13,7 +13,8 @@ pub fn list<A, B, C: FromIterator<B>>(
     mut convert: impl FnMut(A) -> Result<B>,
 ) -> Result<C> {
     let at = |index| move |error: Error| error.under(format_args!("{field}[{index}]"));
-    members.into_iter().enumerate().map(|(index, member)| convert(member).map_err(at(index))).collect()
+    // Without `by_ref`, the result would take over the request's larger allocation, and a record would keep it.
+    members.into_iter().by_ref().enumerate().map(|(index, member)| convert(member).map_err(at(index))).collect()
 }
 
 pub fn enumeration<E: TryFrom<i32>>(field: &str, number: i32) -> Result<E> {
