@@ -7,8 +7,8 @@ use slotwise_core::base::time::{Interval, Span, Time};
 use slotwise_core::ledger::{Change, Ending, Event, Ledger, Update, View};
 use slotwise_core::model::fingerprint::Fingerprint;
 use slotwise_core::model::{
-    Calendar, CandidateTerms, Claim, Grid, Labels, Lane, LaneKind, Outage, Reservation, Resource, Shift, Slot, Task,
-    Units,
+    Calendar, CandidateTerms, Claim, Grid, Labels, Lane, LaneKind, Outage, Reservation, Resource, Revision, Shift,
+    Slot, Task, Units,
 };
 
 use crate::{Error, Lease, Piece, Record, Store, load, stage_snapshot, sweep};
@@ -22,6 +22,29 @@ pub fn check(store: &dyn Store) {
     notices_a_gap(store);
     store.acquire("unused").unwrap();
     assert_eq!(store.namespaces().unwrap(), ["Snapshot", "gap", "log", "unfinished", "é'; --"]);
+    keeps_a_large_append_in_order(store);
+}
+
+/// A store may write these in another way than small ones.
+fn keeps_a_large_append_in_order(store: &dyn Store) {
+    let lease = acquire(store, "large");
+    let record =
+        |revision, length| Record { first: Revision(revision), last: Revision(revision), bytes: vec![7; length] };
+    let records = [record(1, 10), record(2, 5 << 20), record(3, 10)];
+    for record in &records {
+        assert_eq!(store.append(&[(lease.clone(), record.clone())]).unwrap(), [true]);
+    }
+    assert!(stored_records(store, "large") == records, "the records differ");
+}
+
+fn stored_records(store: &dyn Store, namespace: &str) -> Vec<Record> {
+    let mut records = Vec::new();
+    let mut note = |piece| {
+        records.extend(if let Piece::Record(record) = piece { Some(record) } else { None });
+        Ok(())
+    };
+    store.read(namespace, &mut note).unwrap();
+    records
 }
 
 fn acquire(store: &dyn Store, namespace: &str) -> Lease {
@@ -66,12 +89,7 @@ fn replaces_the_log_with_a_snapshot(store: &dyn Store) {
     }
     sweep(store, &lease).unwrap();
     assert_loads(store, "Snapshot", &ledger, &changes[8500..]);
-    let mut kept = Vec::new();
-    let mut note = |piece| {
-        kept.extend(if let Piece::Record(record) = piece { Some(record.first.0) } else { None });
-        Ok(())
-    };
-    store.read("Snapshot", &mut note).unwrap();
+    let kept = Vec::from_iter(stored_records(store, "Snapshot").iter().map(|record| record.first.0));
     assert_eq!(kept, [8001, 9001]);
 }
 

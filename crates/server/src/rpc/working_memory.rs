@@ -6,6 +6,7 @@ use std::sync::Arc;
 use slotwise_core::base::budget::Exhausted;
 use slotwise_core::ledger::View;
 use slotwise_core::model::Task;
+use slotwise_core::solve::plan;
 
 use crate::engine::{Memory, Stop, WorkingMemory};
 use crate::fault::Result;
@@ -13,15 +14,15 @@ use crate::fault::Result;
 /// A task exists in the request, as parsed, and in its reservation.
 const COPIES_OF_A_TASK: usize = 2;
 const BYTES_PER_TASK: usize = 1024;
-const BYTES_PER_NAMED_CANDIDATE: usize = 160;
-/// Less, since tasks with equal needs share their terms.
-const BYTES_PER_SELECTED_CANDIDATE: usize = 80;
+/// For each pair of a candidate and a window.
+const BYTES_PER_RANGE: usize = 200;
 
 /// To be held while the search runs. The benchmark `memory` compares the estimate with resident memory.
 pub fn for_tasks(memory: &Arc<Memory>, view: &dyn View, tasks: &[Arc<Task>], stop: &Stop) -> Result<WorkingMemory> {
-    let (mut bytes, mut selected) = (0_usize, BTreeMap::new());
+    let (mut task_bytes, mut ranges) = (0, 0_usize);
+    let mut selected = BTreeMap::new();
     for task in tasks {
-        bytes = bytes.saturating_add(BYTES_PER_TASK + COPIES_OF_A_TASK * task.footprint());
+        task_bytes += BYTES_PER_TASK + COPIES_OF_A_TASK * task.footprint();
         for need in &task.needs {
             if !need.selector.is_empty() && !selected.contains_key(&need.selector) {
                 if stop.is_due() {
@@ -29,10 +30,10 @@ pub fn for_tasks(memory: &Arc<Memory>, view: &dyn View, tasks: &[Arc<Task>], sto
                 }
                 selected.insert(&need.selector, view.select(&need.selector).len());
             }
-            let by_name = need.named().count() * BYTES_PER_NAMED_CANDIDATE;
-            let by_selector = selected.get(&need.selector).map_or(0, |count| count * BYTES_PER_SELECTED_CANDIDATE);
-            bytes = bytes.saturating_add(by_name + by_selector);
+            let candidates = need.named().count() + selected.get(&need.selector).copied().unwrap_or(0);
+            ranges = ranges.saturating_add(candidates * task.windows.len().max(1));
         }
     }
-    memory.reserve(bytes)
+    // The planner turns down tasks with more.
+    memory.reserve(task_bytes + ranges.min(plan::MAX_RANGES) * BYTES_PER_RANGE)
 }

@@ -13,7 +13,7 @@ use crate::rules;
 use crate::solve::working::{Forecast, Metric, TaskIndex, WorkingSchedule};
 
 /// The most pairs of a candidate and a window over all tasks, which bounds the memory that a plan takes.
-const MAX_RANGES: usize = 5_000_000;
+pub const MAX_RANGES: usize = 5_000_000;
 
 /// Why one of a list of tasks was turned down.
 #[derive(Clone, Debug, PartialEq)]

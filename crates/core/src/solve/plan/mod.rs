@@ -17,7 +17,7 @@ mod transfer;
 
 use std::sync::Arc;
 
-pub use intake::{Rejected, predict};
+pub use intake::{MAX_RANGES, Rejected, predict};
 
 use super::{Metric, Move};
 use crate::base::budget::Budget;
