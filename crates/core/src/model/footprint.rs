@@ -154,17 +154,13 @@ impl Resource {
                 + list::<String>(calendar.closed_days.len())
                 + block(calendar.expanded.len() * size_of::<Interval>())
         });
+        let outage_ids = self.down.iter().map(|outage| outage.id.len()).filter(|length| *length > 0);
         block(ARC_HEADER + size_of::<Resource>())
             + shared_text(self.name.as_str())
             + labels(&self.labels)
-            + block(self.up.len() * size_of::<Interval>())
-            + block(self.down.len() * size_of::<Outage>())
-            + self
-                .down
-                .iter()
-                .filter(|outage| !outage.id.is_empty())
-                .map(|outage| block(outage.id.len()))
-                .sum::<usize>()
+            + list::<Interval>(self.up.len())
+            + list::<Outage>(self.down.len())
+            + outage_ids.map(block).sum::<usize>()
             + calendar
     }
 }

@@ -21,7 +21,7 @@ mod witnesses;
 
 use std::sync::Arc;
 
-pub use intake::{Rejected, predict};
+pub use intake::{MAX_RANGES, Rejected, predict};
 
 use super::{Metric, Move};
 use crate::base::budget::Budget;
