@@ -16,11 +16,19 @@ pub struct Draft<'a> {
     reservations: BTreeMap<ReservationId, Option<Arc<Reservation>>>,
     /// For an id, the drafted records that have had a link to it.
     linked_to: BTreeMap<ReservationId, BTreeSet<ReservationId>>,
+    /// For an order, the drafted records that have been its steps.
+    steps_of: BTreeMap<OrderName, BTreeSet<ReservationId>>,
 }
 
 impl<'a> Draft<'a> {
     pub fn new(base: &'a dyn View) -> Draft<'a> {
-        Draft { base, schedules: BTreeMap::new(), reservations: BTreeMap::new(), linked_to: BTreeMap::new() }
+        Draft {
+            base,
+            schedules: BTreeMap::new(),
+            reservations: BTreeMap::new(),
+            linked_to: BTreeMap::new(),
+            steps_of: BTreeMap::new(),
+        }
     }
 
     /// The view without some of its reservations.
@@ -40,6 +48,9 @@ impl<'a> Draft<'a> {
         if let Some(after) = event.after() {
             for link in after.after() {
                 self.linked_to.entry(link.id.clone()).or_default().insert(after.id.clone());
+            }
+            if let Some(name) = after.order() {
+                self.steps_of.entry(name.clone()).or_default().insert(after.id.clone());
             }
         }
     }
@@ -87,7 +98,8 @@ impl View for Draft<'_> {
     }
 
     fn order(&self, name: &OrderName) -> Vec<Arc<Reservation>> {
-        self.as_drafted(self.base.order(name), self.reservations.keys(), |record| record.order() == Some(name))
+        let added = self.steps_of.get(name).into_iter().flatten();
+        self.as_drafted(self.base.order(name), added, |record| record.order() == Some(name))
     }
 }
 

@@ -12,6 +12,7 @@ mod pauses;
 mod pool;
 mod premises;
 mod resolve;
+mod size;
 mod start_range;
 mod starts;
 mod steps;

@@ -1,6 +1,6 @@
 //! One way to meet a need. This is the only place that knows how long a task lasts and holds a resource.
 
-use super::pauses::{Demand, Pauses};
+use super::pauses::{Occupancy, Pauses};
 use super::steps::Steps;
 use super::{Pool, Starts};
 use crate::base::budget::{Budget, Exhausted};
@@ -138,7 +138,8 @@ impl Mode {
             && match &self.pauses {
                 None => free.is_free(self.held(start), self.units.level()),
                 Some(pauses) => {
-                    pauses.first_shortage(self.demand(), free, self.work(start), &mut Budget::unlimited()) == Ok(None)
+                    pauses.first_shortage(self.occupancy(), free, self.work(start), &mut Budget::unlimited())
+                        == Ok(None)
                 }
             }
     }
@@ -153,7 +154,7 @@ impl Mode {
     ) -> Result<Option<Time>, Exhausted> {
         budget.spend(1)?;
         if let Some(pauses) = &self.pauses {
-            return pauses.fit_within(self.demand(), free, direction, starts, budget);
+            return pauses.fit_within(self.occupancy(), free, direction, starts, budget);
         }
         let fit = free.fit(direction, self.reach(starts), self.least_length(), self.units.level());
         Ok(fit.map(|fit| self.start_after(fit.start)))
@@ -221,8 +222,8 @@ impl Mode {
         )
     }
 
-    fn demand(&self) -> Demand {
-        Demand { units: self.units.level(), setup: self.setup, duration: self.duration, teardown: self.teardown }
+    fn occupancy(&self) -> Occupancy {
+        Occupancy { units: self.units.level(), setup: self.setup, duration: self.duration, teardown: self.teardown }
     }
 
     /// The starts that keep its claim within the supported years.

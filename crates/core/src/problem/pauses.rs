@@ -23,7 +23,7 @@ pub(super) struct Pauses {
 
 /// What a mode holds of its resource, and for how much working time.
 #[derive(Clone, Copy)]
-pub(super) struct Demand {
+pub(super) struct Occupancy {
     pub units: i64,
     pub setup: Span,
     pub duration: Span,
@@ -49,7 +49,7 @@ impl Pauses {
     /// The first or last start in a range at which it finds room. It jumps from one obstacle to the next.
     pub fn fit_within(
         &self,
-        demand: Demand,
+        occupancy: Occupancy,
         free: &Timeline,
         direction: Direction,
         starts: Interval,
@@ -60,21 +60,21 @@ impl Pauses {
             Direction::Backward => self.joint.last_until(starts.end - Span::TICK),
         };
         while let Some(start) = next.filter(|start| starts.start <= *start && *start < starts.end) {
-            let work = self.work(start, demand.duration);
-            let Some(short_at) = self.first_shortage(demand, free, work, budget)? else { return Ok(Some(start)) };
-            let short_until = |direction| free.short_until(direction, short_at, demand.units);
+            let work = self.work(start, occupancy.duration);
+            let Some(short_at) = self.first_shortage(occupancy, free, work, budget)? else { return Ok(Some(start)) };
+            let short_until = |direction| free.short_until(direction, short_at, occupancy.units);
             next = match direction {
                 Direction::Forward if short_at < work.end => {
-                    Some(self.first_start_from(short_until(direction) + demand.setup))
+                    Some(self.first_start_from(short_until(direction) + occupancy.setup))
                 }
                 // The teardown must begin after the shortage, though the work may pause across it.
                 Direction::Forward => {
-                    let too_early = self.joint.start_of(short_until(direction) - Span::TICK, demand.duration);
+                    let too_early = self.joint.start_of(short_until(direction) - Span::TICK, occupancy.duration);
                     self.joint.first_from(too_early.unwrap_or(start).max(start) + Span::TICK)
                 }
                 Direction::Backward if short_at < work.start => self.joint.last_until(short_at),
                 Direction::Backward => {
-                    Some(self.last_start_ending_by(short_until(direction) - demand.teardown, demand.duration))
+                    Some(self.last_start_ending_by(short_until(direction) - occupancy.teardown, occupancy.duration))
                 }
             };
         }
@@ -84,16 +84,16 @@ impl Pauses {
     /// The first instant at which work in this interval, with its setup and teardown, lacks room.
     pub fn first_shortage(
         &self,
-        demand: Demand,
+        occupancy: Occupancy,
         free: &Timeline,
         work: Interval,
         budget: &mut Budget<'_>,
     ) -> Result<Option<Time>, Exhausted> {
-        let held = work.widened(demand.setup, demand.teardown);
+        let held = work.widened(occupancy.setup, occupancy.teardown);
         let mut from = held.start;
         for gap in self.own.gaps(work).chain([Interval::new(held.end, held.end)]) {
             budget.spend(1)?;
-            if let Some(short_at) = free.first_shortage(Interval::new(from, gap.start), demand.units) {
+            if let Some(short_at) = free.first_shortage(Interval::new(from, gap.start), occupancy.units) {
                 return Ok(Some(short_at));
             }
             from = gap.end;

@@ -6,20 +6,16 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::size::Size;
 use super::steps::Steps;
 use super::variants::{Calendars, DraftMode, DraftNeed};
-use super::{Mode, NeedTerms, Pool, Starts, Terms, Variant};
+use super::{Mode, Pool, Starts, Terms};
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::{Interval, Span, Time};
 use crate::ledger::View;
 use crate::model::error::{Error, Result};
-use crate::model::validate::MAX_GAPS;
 use crate::model::{CandidateTerms, Labels, Link, Need, Quoted, Reservation, ReservationId, ResourceName, Task};
 
-/// The most candidates of one task, over all its needs, with selectors expanded.
-const MAX_CANDIDATES: usize = 100_000;
-/// The most ranges of starts that one task's options may come to.
-const MAX_RANGES: usize = 1_000_000;
 /// What it costs to find that a task has too many candidates.
 const OUTGROWN_STEPS: u64 = 100_000;
 
@@ -234,7 +230,7 @@ impl<'a> Problem<'a> {
     fn need<'t>(&self, task: &Task, need: &'t Need, size: &mut Size) -> Result<DraftNeed<'t>> {
         let mut modes = SmallVec::new();
         let mut add = |pool: Pool, option: Option<&'t CandidateTerms>| {
-            size.candidates += pool.resources().len();
+            size.add_candidates(pool.resources().len())?;
             if !pool.resources().is_empty() {
                 let mode = Mode {
                     pool,
@@ -248,7 +244,7 @@ impl<'a> Problem<'a> {
                 };
                 modes.push(DraftMode { mode, windows: option.map_or(&[], |own| &own.windows) });
             }
-            size.check()
+            Ok::<_, Error>(())
         };
         // An option's own terms replace those that its resource would have by name or by selector.
         let mut taken: BTreeSet<_> = need.options.iter().map(|option| &option.resource).collect();
@@ -291,55 +287,6 @@ impl<'a> Problem<'a> {
             self.named.borrow_mut().insert(names.to_vec(), pool.clone());
         }
         pool
-    }
-}
-
-/// What one task has come to so far.
-#[derive(Default)]
-struct Size {
-    candidates: usize,
-    ranges: usize,
-}
-
-impl Size {
-    /// Gives each mode its starts.
-    fn variant(&mut self, task: &Task, drafts: Vec<DraftNeed<'_>>) -> Result<Variant> {
-        let windows = if task.windows.is_empty() { &[Interval::ALWAYS][..] } else { &task.windows };
-        // Those that the task's own windows allow, which most modes share.
-        let mut shared = None;
-        let mut variant = Variant { needs: SmallVec::new() };
-        for DraftNeed { count, modes: drafts } in drafts {
-            let mut modes = SmallVec::new();
-            for DraftMode { mut mode, windows: own_windows } in drafts {
-                let shared = shared.get_or_insert_with(|| mode.starts_inside(windows));
-                mode.starts = shared.within(mode.possible_starts());
-                if !own_windows.is_empty() {
-                    mode.starts = mode.starts.intersection(&mode.starts_inside(own_windows));
-                }
-                self.ranges += if mode.starts.is_same(shared) { 0 } else { mode.starts.ranges().len() };
-                self.candidates += 1;
-                self.check()?;
-                modes.push(mode);
-            }
-            variant.needs.push(NeedTerms { count, modes });
-        }
-        if task.has_variants() {
-            self.ranges += windows.len();
-        }
-        match variant.gaps_beyond(MAX_GAPS) {
-            Some(gaps) => {
-                Err(Error::invalid("pausable", format!("could come to {gaps} gaps, and the limit is {MAX_GAPS}")))
-            }
-            None => Ok(variant),
-        }
-    }
-
-    fn check(&self) -> Result<()> {
-        if self.candidates > MAX_CANDIDATES || self.ranges > MAX_RANGES {
-            let problem = format!("come to more than {MAX_CANDIDATES} candidates or {MAX_RANGES} windows");
-            return Err(Error::invalid("needs", problem));
-        }
-        Ok(())
     }
 }
 

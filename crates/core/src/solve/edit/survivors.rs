@@ -22,15 +22,15 @@ pub fn survivors(
 ) -> Result<(Records, Records), Exhausted> {
     let rank = |held: &Reservation| (held.task().is_some(), Reverse(held.priority));
     hit.sort_by_key(|held| (rank(held), held.version));
-    let mut room = Room { name, free };
+    let mut left = FreeUnits { name, free };
     let (mut staying, mut displaced) = (Vec::new(), Vec::new());
     for equals in hit.chunk_by(|a, b| rank(a) == rank(b)) {
-        let mut most = room.most_of(equals, budget)?;
+        let mut most = left.most_of(equals, budget)?;
         if equals.len() <= MOST_COMPARED {
-            most = room.oldest_of(equals, most, budget)?;
+            most = left.oldest_of(equals, most, budget)?;
         }
         for held in equals {
-            let stays = most.binary_search_by(|kept| kept.id.cmp(&held.id)).is_ok() && room.take(held);
+            let stays = most.binary_search_by(|kept| kept.id.cmp(&held.id)).is_ok() && left.take(held);
             if stays { &mut staying } else { &mut displaced }.push(held.clone());
         }
     }
@@ -38,12 +38,12 @@ pub fn survivors(
 }
 
 #[derive(Clone)]
-struct Room<'a> {
+struct FreeUnits<'a> {
     name: &'a ResourceName,
     free: Timeline,
 }
 
-impl Room<'_> {
+impl FreeUnits<'_> {
     /// Books a reservation if it fits.
     fn take(&mut self, held: &Reservation) -> bool {
         let mut free = self.free.clone();
@@ -66,8 +66,8 @@ impl Room<'_> {
         for goes_by_units in [false, true] {
             let mut kept = records.to_vec();
             kept.sort_by_key(|held| (goes_by_units.then(|| units(held)), end(held)));
-            let mut room = self.clone();
-            kept.retain(|held| room.take(held));
+            let mut left = self.clone();
+            kept.retain(|held| left.take(held));
             if kept.len() > most.len() {
                 most = kept;
             }
@@ -83,10 +83,10 @@ impl Room<'_> {
         mut most: Records,
         budget: &mut Budget<'_>,
     ) -> Result<Records, Exhausted> {
-        let mut room = self.clone();
+        let mut left = self.clone();
         let mut certain = Vec::new();
         for (index, held) in oldest_first.iter().enumerate() {
-            let mut with_it = room.clone();
+            let mut with_it = left.clone();
             if !with_it.take(held) {
                 continue;
             }
@@ -98,7 +98,7 @@ impl Room<'_> {
                 most = certain.iter().chain([held]).chain(&newer).cloned().collect();
             }
             certain.push(held.clone());
-            room = with_it;
+            left = with_it;
         }
         certain.sort_by(|a, b| a.id.cmp(&b.id));
         Ok(certain)

@@ -21,14 +21,14 @@ const TRIALS: usize = 128;
 const TRIAL_STEPS: u64 = 20_000;
 
 pub enum Preemption {
-    Evicting(Eviction),
+    Evicting(LoneEviction),
     /// No task within reach may be evicted.
     NoVictims,
     /// What is known with all of them gone.
     Useless(Best),
 }
 
-pub struct Eviction {
+pub struct LoneEviction {
     pub room: Room,
     pub victims: Vec<Arc<Reservation>>,
 }
@@ -78,15 +78,15 @@ pub fn preempt(
     Ok(Preemption::Evicting(best))
 }
 
-impl Eviction {
+impl LoneEviction {
     fn cost(&self) -> EvictionCost {
         EvictionCost::of(&self.victims)
     }
 
     /// Of the reservations that were lifted to find `room`, only those that cannot then go back are victims.
-    fn sparing(insertion: Insertion<'_>, room: Room, mut lifted: Vec<Arc<Reservation>>) -> Eviction {
+    fn sparing(insertion: Insertion<'_>, room: Room, mut lifted: Vec<Arc<Reservation>>) -> LoneEviction {
         lifted.sort_by_key(|held| Reverse(held.priority));
-        let mut eviction = Eviction { room, victims: lifted };
+        let mut eviction = LoneEviction { room, victims: lifted };
         let mut working = eviction.carried_out(insertion);
         eviction.victims.retain(|held| !working.find(&held.id).is_some_and(|task| working.send_home(task)));
         eviction
@@ -116,7 +116,7 @@ fn evict(insertion: Insertion<'_>, gone: &[&Arc<Reservation>], budget: &Budget<'
     let best = place(insertion.on(view), budget)?;
     let Some(layout) = best.room(insertion.repair()) else { return Ok(Preemption::Useless(best)) };
     let room = Room { slot: layout.slots[0].clone(), moves: layout.moves.clone() };
-    Ok(Preemption::Evicting(Eviction::sparing(insertion, room, gone.iter().copied().cloned().collect())))
+    Ok(Preemption::Evicting(LoneEviction::sparing(insertion, room, gone.iter().copied().cloned().collect())))
 }
 
 /// Every non-empty set of indexes below `count`: small sets first, and of those, the ones whose highest index is low.
@@ -132,12 +132,12 @@ fn sets(count: usize) -> impl Iterator<Item = Vec<usize>> {
 }
 
 /// Finds the cheapest eviction that moves nothing, by trying each start at which the tasks in the way change.
-fn sweep(insertion: Insertion<'_>, best: &mut Option<Eviction>, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
+fn sweep(insertion: Insertion<'_>, best: &mut Option<LoneEviction>, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
     for start in changing_starts(insertion, budget)? {
         for variant in &insertion.terms.variants {
-            let Some(Eviction { room, victims }) = clear_at(insertion, variant, start, budget)? else { continue };
+            let Some(LoneEviction { room, victims }) = clear_at(insertion, variant, start, budget)? else { continue };
             if best.as_ref().is_none_or(|best| EvictionCost::of(&victims) < best.cost()) {
-                *best = Some(Eviction::sparing(insertion, room, victims));
+                *best = Some(LoneEviction::sparing(insertion, room, victims));
             }
         }
     }
@@ -150,7 +150,7 @@ fn clear_at(
     variant: &Variant,
     start: Time,
     budget: &mut Budget<'_>,
-) -> Result<Option<Eviction>, Exhausted> {
+) -> Result<Option<LoneEviction>, Exhausted> {
     let mut by_need = Vec::new();
     for need in &variant.needs {
         let mut clearances = Vec::new();
@@ -168,7 +168,7 @@ fn clear_at(
     victims.sort_unstable_by(|a, b| a.id.cmp(&b.id));
     victims.dedup_by(|a, b| a.id == b.id);
     let slot = Slot::at(start, picked().map(|clearance| clearance.candidate));
-    Ok(Some(Eviction { room: Room::in_free_time(slot), victims }))
+    Ok(Some(LoneEviction { room: Room::in_free_time(slot), victims }))
 }
 
 /// In the order of the placement. In a vast window it keeps to those it meets first.
@@ -232,7 +232,7 @@ fn clear<'a>(
 }
 
 /// Moves the victims that have free time to go to, the most important first.
-fn rehome(insertion: Insertion<'_>, eviction: &mut Eviction, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
+fn rehome(insertion: Insertion<'_>, eviction: &mut LoneEviction, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
     let mut working = eviction.carried_out(insertion);
     for before in eviction.victims.clone() {
         budget.spend(EDIT_STEPS + eviction.victims.len() as u64 / 16)?;

@@ -13,6 +13,7 @@ mod proof;
 mod report;
 mod search;
 mod sketch;
+mod task_swap;
 #[cfg(test)]
 mod tests;
 mod transfer;

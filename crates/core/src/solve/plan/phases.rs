@@ -3,11 +3,12 @@
 use std::cmp::Reverse;
 
 use super::bundles::Bundles;
+use super::task_swap::swap_in;
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::Direction;
 use crate::problem::Neighbourhood;
 use crate::solve::repair::bring_home;
-use crate::solve::working::{TaskIndex, WorkingSchedule, swap_in};
+use crate::solve::working::{TaskIndex, WorkingSchedule};
 
 /// What one task may cost, so that a hard one cannot take the time of all the others.
 pub(super) const STEPS_PER_PLACEMENT: u64 = 2_000_000;
@@ -122,7 +123,7 @@ pub(super) fn greedy(working: &mut WorkingSchedule<'_>, attempts: &mut Attempts<
 
 pub(super) fn swap(working: &mut WorkingSchedule<'_>, attempts: &mut Attempts<'_>, budget: Budget<'_>) -> Pass {
     try_each(working, attempts, STEPS_PER_SWAP, budget, |working, task, budget| {
-        swap_in(working, task, SWAP_DEPTH, usize::MAX, budget)
+        swap_in(working, task, SWAP_DEPTH, budget)
     })
 }
 

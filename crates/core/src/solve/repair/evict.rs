@@ -150,10 +150,11 @@ impl<'a> Repair<'a> {
         held: &Arc<Reservation>,
         budget: &mut Budget<'_>,
     ) -> Result<Option<Vec<Arc<Reservation>>>, Exhausted> {
+        // New tasks and lifted ones are never pending together.
+        let new = || self.pending.iter().take_while(|own| own.home.is_none()).map(|own| &own.task);
         let is_needed = |held: &Arc<Reservation>| {
-            let mut new = self.pending.iter().filter(|own| own.home.is_none()).map(|own| &own.task);
-            self.problem.is_link_target(&held.id)
-                || held.order().is_some_and(|name| new.any(|task| task.order.as_ref() == Some(name)))
+            let is_joined = |name| new().any(|task| task.order.as_ref() == Some(name));
+            self.problem.is_link_target(&held.id) || held.order().is_some_and(is_joined)
         };
         Ok(policy.closure(self.problem, held, budget)?.filter(|closure| !closure.iter().any(is_needed)))
     }

@@ -14,7 +14,7 @@ use crate::problem::{Pool, Terms};
 use crate::query::slots;
 use crate::solve::working::{TaskIndex, WorkingSchedule};
 
-struct Shift<'w, 'a> {
+struct Cascade<'w, 'a> {
     working: &'w mut WorkingSchedule<'a>,
     /// These have had their turn, and are not lifted again.
     settled: HashSet<TaskIndex>,
@@ -34,23 +34,23 @@ pub fn shift(
     };
     let turns = pending.into_iter().enumerate().map(|(rank, task)| Reverse((old_start(working, task), rank, task)));
     let mut queue = BinaryHeap::from_iter(turns);
-    let mut shift = Shift { working, settled: HashSet::new(), lifted: Vec::new() };
+    let mut cascade = Cascade { working, settled: HashSet::new(), lifted: Vec::new() };
     while let Some(Reverse((_, _, task))) = queue.pop() {
-        if !shift.settle(task, budget)? {
+        if !cascade.settle(task, budget)? {
             return Ok(false);
         }
-        for other in std::mem::take(&mut shift.lifted) {
+        for other in std::mem::take(&mut cascade.lifted) {
             budget.spend(EDIT_STEPS)?;
-            if !shift.working.send_home(other) {
-                queue.push(Reverse((old_start(shift.working, other), 0, other)));
+            if !cascade.working.send_home(other) {
+                queue.push(Reverse((old_start(cascade.working, other), 0, other)));
             }
         }
-        shift.working.commit();
+        cascade.working.commit();
     }
     Ok(true)
 }
 
-impl Shift<'_, '_> {
+impl Cascade<'_, '_> {
     fn settle(&mut self, task: TaskIndex, budget: &mut Budget<'_>) -> Result<bool, Exhausted> {
         budget.spend(EDIT_STEPS)?;
         self.settled.insert(task);

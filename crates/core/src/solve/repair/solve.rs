@@ -21,6 +21,8 @@ const SHIFTING_STEPS: u64 = 8_000_000;
 const REORDER_STEPS: u64 = 500_000;
 const LONG_EJECTION_STEPS: u64 = 4_000_000;
 const HOMING_STEPS: u64 = 200_000;
+/// What a method that has yet to find room gets besides, for each task that it must place.
+const STEPS_PER_PENDING: u64 = 500;
 /// A caller who wants free time only should not wait long for a proof.
 const GLANCE_STEPS: u64 = 2_000;
 /// Bettering an answer gets this many times fewer steps than finding one.
@@ -90,7 +92,11 @@ impl Best {
 
     /// What a method gets of its `steps`.
     pub fn share(&self, repair: Repair<'_>, steps: u64) -> u64 {
-        if self.room(repair).is_some() { steps / POLISH_SHARE } else { steps }
+        if self.room(repair).is_some() {
+            steps / POLISH_SHARE
+        } else {
+            steps + STEPS_PER_PENDING * repair.pending.len() as u64
+        }
     }
 
     /// Says why there is no room.

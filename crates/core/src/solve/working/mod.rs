@@ -2,10 +2,11 @@
 
 mod clearing;
 mod forecast;
+mod journal;
 mod links;
 mod placement;
 mod potential;
-mod task_swap;
+mod task;
 #[cfg(test)]
 mod tests;
 
@@ -14,44 +15,24 @@ use std::sync::Arc;
 
 pub(super) use clearing::{InTheWay, Weights};
 pub use forecast::{Forecast, Metric};
+use journal::Undo;
 pub(super) use placement::best_slot;
 pub use potential::Potential;
-pub(super) use task_swap::swap_in;
+pub(super) use task::WorkingTask;
 
 use super::room::{Move, Room};
 use crate::base::budget::{Budget, Exhausted};
-use crate::base::time::{Direction, Interval, Time};
-use crate::ledger::{Draft, Schedules, View};
-use crate::model::fingerprint::Fingerprint;
+use crate::base::time::{Direction, Interval};
+use crate::ledger::{Draft, View};
 use crate::model::{Link, Reservation, ReservationId, Slot, Task};
 use crate::problem::{Problem, Terms};
 use crate::query::slots;
 
-const EXISTS: &str = "a slot claims only resources that exist";
-
 /// An index into a working schedule's tasks.
 pub(super) type TaskIndex = usize;
 
-/// A task that a working schedule knows of.
-#[derive(Clone)]
-pub(super) struct WorkingTask {
-    pub task: Arc<Task>,
-    pub terms: Arc<Terms>,
-    /// Its reach over its length, summed over its candidates.
-    pub flexibility: f64,
-    /// Where it was, unless it is new. Anywhere else counts as a move.
-    pub home: Option<Arc<Reservation>>,
-    /// A record whose place it would rather be near.
-    pub near: Option<Arc<Reservation>>,
-    /// The links to it from reservations of the base, each with its owner's id.
-    later: Vec<Link>,
-    /// Where it is now.
-    pub placed: Option<Arc<Reservation>>,
-    /// Where it was last lifted from.
-    last: Option<Arc<Reservation>>,
-}
-
-/// Its schedules never hold more than they may, no link between placed tasks is broken, and its forecast counts exactly the tasks that are not placed.
+/// Its schedules never hold more than they may, no link between placed tasks is broken, and its forecast counts exactly
+/// the tasks that are not placed.
 #[derive(Clone)]
 pub(super) struct WorkingSchedule<'a> {
     problem: &'a Problem<'a>,
@@ -65,44 +46,6 @@ pub(super) struct WorkingSchedule<'a> {
     is_relaxed: bool,
     /// Each change since the last commit.
     journal: Vec<Undo>,
-}
-
-/// How a task was before a change.
-#[derive(Clone)]
-struct Undo {
-    task: TaskIndex,
-    placed: Option<Arc<Reservation>>,
-    last: Option<Arc<Reservation>>,
-}
-
-/// A state to go back to. It lasts until the next commit.
-#[derive(Clone, Copy)]
-pub(super) struct Mark(usize);
-
-impl WorkingTask {
-    /// Whether it holds just what the slot does, in whatever order.
-    pub fn is_at(&self, slot: &Slot) -> bool {
-        self.placed.as_ref().is_some_and(|placed| {
-            placed.interval == slot.interval
-                && slot.holdings().all(|holding| placed.holdings().any(|own| own == holding))
-        })
-    }
-
-    /// Whether it is placed, but no longer at home.
-    pub fn has_moved(&self) -> bool {
-        let is_away = |(home, placed): (&Arc<Reservation>, &Arc<Reservation>)| {
-            !placed.has_same_place(home) && !self.is_at(&home.slot())
-        };
-        self.home.as_ref().zip(self.placed.as_ref()).is_some_and(is_away)
-    }
-
-    pub fn preferred_start(&self) -> Option<Time> {
-        self.near.as_ref().map(|near| near.interval.start)
-    }
-
-    pub fn slot(&self) -> Option<Slot> {
-        self.placed.as_ref().map(|placed| placed.slot())
-    }
 }
 
 /// What it knows.
@@ -276,126 +219,5 @@ impl WorkingSchedule<'_> {
     /// From now on a task takes its earliest slot, which is the quickest to find.
     pub fn drop_metric(&mut self) {
         self.forecast = Forecast::new(Metric::Earliest);
-    }
-}
-
-/// Placing, lifting and undoing.
-impl WorkingSchedule<'_> {
-    /// Puts a task that is not placed into its best slot, and says whether it has one.
-    pub fn place(&mut self, task: TaskIndex, budget: &mut Budget<'_>) -> Result<bool, Exhausted> {
-        let Some(earliest) = self.earliest_slot(task, budget)? else { return Ok(false) };
-        // Any later slot would take time from the tasks that come after it.
-        if self.tasks[task].terms.is_linked {
-            return Ok(self.place_at(task, earliest));
-        }
-        // Its own demand would only steer it away from where it is likeliest to go.
-        self.predict(task, -1.0);
-        let slot = best_slot(&self.draft, &self.allowed(task), &self.forecast, earliest, budget);
-        let slot = slot.inspect_err(|_| self.predict(task, 1.0))?;
-        self.book(task, slot);
-        Ok(true)
-    }
-
-    /// Puts a task that is not placed into the slot, if that is free and breaks no link.
-    pub fn place_at(&mut self, task: TaskIndex, slot: Slot) -> bool {
-        let fits = self.link_bounds(task).contains(slot.interval)
-            && slot.holdings().all(|holding| {
-                let schedule = self.draft.schedule(holding.resource);
-                schedule.is_some_and(|schedule| schedule.free().is_free(holding.interval, holding.units))
-            });
-        if fits {
-            self.predict(task, -1.0);
-            self.book(task, slot);
-        }
-        fits
-    }
-
-    /// Puts an existing task that was lifted back where it was, if that is free.
-    pub fn send_home(&mut self, task: TaskIndex) -> bool {
-        let home = self.tasks[task].home.as_ref().map(|home| home.slot());
-        home.is_some_and(|slot| self.place_at(task, slot))
-    }
-
-    /// Takes a task off the schedule, if it is on it.
-    pub fn lift(&mut self, task: TaskIndex) {
-        if self.tasks[task].placed.is_some() {
-            self.note(task);
-            self.tasks[task].last = self.replace(task, None);
-            self.predict(task, 1.0);
-        }
-    }
-
-    /// Undoes an attempt unless it succeeds.
-    pub fn keep_if(&mut self, attempt: impl FnOnce(&mut Self) -> Result<bool, Exhausted>) -> Result<bool, Exhausted> {
-        let mark = self.mark();
-        let outcome = attempt(self);
-        if outcome != Ok(true) {
-            self.undo(mark);
-        }
-        outcome
-    }
-
-    pub fn mark(&self) -> Mark {
-        Mark(self.journal.len())
-    }
-
-    /// Keeps all changes so far.
-    pub fn commit(&mut self) {
-        self.journal.clear();
-    }
-
-    /// Undoes all changes since the mark.
-    pub fn undo(&mut self, mark: Mark) {
-        // Only each task's first entry counts. Capacity need not be respected in between.
-        let mut entries = self.journal.split_off(mark.0);
-        entries.sort_by_key(|entry| entry.task);
-        entries.dedup_by_key(|entry| entry.task);
-        for Undo { task, placed, last } in entries {
-            if self.tasks[task].placed.is_none() {
-                self.predict(task, -1.0);
-            }
-            let is_in_place = match (&placed, &self.tasks[task].placed) {
-                (Some(old), Some(new)) => old.has_same_place(new),
-                _ => false,
-            };
-            if !is_in_place {
-                self.replace(task, placed);
-            }
-            self.tasks[task].last = last;
-            if self.tasks[task].placed.is_none() {
-                self.predict(task, 1.0);
-            }
-        }
-    }
-
-    fn book(&mut self, task: TaskIndex, slot: Slot) {
-        self.note(task);
-        let placed = Reservation::new(self.tasks[task].task.id.clone(), slot, Fingerprint(0));
-        self.replace(task, Some(Arc::new(placed)));
-    }
-
-    fn note(&mut self, task: TaskIndex) {
-        let WorkingTask { placed, last, .. } = &self.tasks[task];
-        self.journal.push(Undo { task, placed: placed.clone(), last: last.clone() });
-    }
-
-    fn replace(&mut self, task: TaskIndex, placed: Option<Arc<Reservation>>) -> Option<Arc<Reservation>> {
-        let old = std::mem::replace(&mut self.tasks[task].placed, placed);
-        if let Some(old) = &old {
-            for claim in &old.claims {
-                self.draft.edit(&claim.resource).expect(EXISTS).unbook(old);
-            }
-        }
-        if let Some(new) = &self.tasks[task].placed {
-            for claim in &new.claims {
-                self.draft.edit(&claim.resource).expect(EXISTS).book(new);
-            }
-        }
-        old
-    }
-
-    fn predict(&mut self, task: TaskIndex, sign: f64) {
-        let WorkingTask { terms, last, .. } = &self.tasks[task];
-        self.forecast.add(terms, last.as_ref().map_or(&[], |last| &last.claims), sign);
     }
 }

@@ -4,10 +4,10 @@ mod adversaries;
 mod exhaustive;
 mod general;
 mod lanes;
+mod limits;
 mod online;
 mod orders;
 mod preemption;
-mod swap;
 mod wide_pools;
 
 use std::sync::Arc;

@@ -128,6 +128,21 @@ fn the_exact_search_proves_refusals_of_mixed_lengths() {
 }
 
 #[test]
+fn with_move_existing_it_seldom_moves_more_than_its_tasks_need() {
+    let (mut plans_with_moves, mut wasteful) = (0, 0);
+    for_seeds(1000, |rng| {
+        let ledger = workshop::ledger(rng, Kind::Solitary, 6);
+        let plan = Plan { move_existing: true, ..random_plan(rng, &ledger, Kind::Solitary, 3) };
+        let outcome = run(&ledger, &plan);
+        let placed = outcome.placed.iter().map(|held| Item::new(&ledger, held.task().unwrap(), plan.frozen_before));
+        let least = workshop::fewest_moves(&ledger, placed.collect(), None, plan.frozen_before).unwrap();
+        plans_with_moves += usize::from(least > 0);
+        wasteful += usize::from(outcome.moves.len() > least);
+    });
+    assert!(plans_with_moves > 100 && 10 * wasteful <= plans_with_moves, "{wasteful} of {plans_with_moves}");
+}
+
+#[test]
 fn orders_stay_whole_when_a_plan_is_carried_over() {
     for_seeds(400, |rng| {
         let mut ledger = workshop::ledger(rng, Kind::Any, 3);

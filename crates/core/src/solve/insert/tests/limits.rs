@@ -1,4 +1,4 @@
-//! TaskSwap and the least contended slot, on their own.
+//! How a cap on moves and frozen time bear on a repair, and on the least contended slot.
 
 use std::sync::Arc;
 
@@ -7,9 +7,10 @@ use crate::base::time::{Interval, Time};
 use crate::ledger::Ledger;
 use crate::model::{Resource, Slot, Task};
 use crate::problem::{Freedom, Problem, Terms};
+use crate::solve::Placement;
 use crate::solve::insert::contention::least_contended;
+use crate::solve::repair::{Layout, Pending, Repair};
 use crate::solve::room::{Move, Room};
-use crate::solve::working::{WorkingSchedule, swap_in};
 use crate::testing::planning::*;
 use crate::testing::{for_seeds, put, random, span, units};
 
@@ -21,11 +22,10 @@ fn make_room(
     max_moves: Option<u32>,
 ) -> Option<Room> {
     let problem = &Problem::new(view, Freedom::to_move(frozen_before));
-    let mut working = WorkingSchedule::new(problem, view);
-    let new = working.add(task.clone(), terms.clone());
-    let max_moves = max_moves.map_or(usize::MAX, |most| most as usize);
-    swap_in(&mut working, new, usize::MAX, max_moves, &mut Budget::unlimited()).unwrap();
-    working.room_for(new)
+    let pending = &[Pending::new(task.clone(), terms.clone())];
+    let repair = Repair { problem, view, pending, placement: Placement::Earliest, max_moves };
+    let Layout { mut slots, moves } = repair.solve(&Budget::unlimited()).unwrap().room(repair)?.clone();
+    Some(Room { slot: slots.pop()?, moves })
 }
 
 /// One machine, and movable tasks of length 2 with the given starts and windows.

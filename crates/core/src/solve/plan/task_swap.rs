@@ -2,38 +2,34 @@
 
 use std::collections::HashSet;
 
-use super::{TaskIndex, WorkingSchedule};
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::{Interval, Span};
 use crate::model::ResourceName;
 use crate::problem::Candidate;
+use crate::solve::working::{TaskIndex, WorkingSchedule};
 
 /// A task with a wide window has conflicts without end. After each this many lifts, it stops if it fits.
 const LIFTS_BETWEEN_TRIES: usize = 4;
 
-/// Places a task that is left out, by chains of at most `depth` tasks that displace one another. It drops none, and
-/// moves at most `max_moves` existing ones. If it cannot, or the budget runs out, the schedule is as it was.
-pub(in crate::solve) fn swap_in(
+/// Places a task that is left out, by chains of at most `depth` tasks that displace one another. It drops none. If it
+/// cannot, or the budget runs out, the schedule is as it was.
+pub(super) fn swap_in(
     working: &mut WorkingSchedule<'_>,
     task: TaskIndex,
     depth: usize,
-    max_moves: usize,
     budget: &mut Budget<'_>,
 ) -> Result<bool, Exhausted> {
-    working.keep_if(|working| {
-        Swap { working, protected: HashSet::from([task]), moves_left: max_moves }.fit_in(task, depth, budget)
-    })
+    working.keep_if(|working| Swap { working, protected: HashSet::from([task]) }.fit_in(task, depth, budget))
 }
 
 struct Swap<'s, 'a> {
     working: &'s mut WorkingSchedule<'a>,
     /// These are not lifted again, which is what makes it end.
     protected: HashSet<TaskIndex>,
-    moves_left: usize,
 }
 
 /// A task that holds some units where there is a conflict.
-struct Liftable {
+struct InConflict {
     task: TaskIndex,
     flexibility: f64,
     held: i64,
@@ -52,9 +48,6 @@ impl Swap<'_, '_> {
         lifted.sort_by(|a, b| tasks[*a].flexibility.total_cmp(&tasks[*b].flexibility));
         // A move costs its owner something, so an existing task that was not in the way after all stays put.
         lifted.retain(|other| !(self.working.send_home(*other) && self.protected.remove(other)));
-        let moves = lifted.iter().filter(|other| self.working.tasks()[**other].home.is_some()).count();
-        let Some(moves_left) = self.moves_left.checked_sub(moves) else { return Ok(false) };
-        self.moves_left = moves_left;
         let mut stuck = Vec::new();
         for other in lifted {
             if !self.working.place(other, budget)? {
@@ -118,7 +111,7 @@ impl Swap<'_, '_> {
                 && holder.reservation.holds(resource, Interval::starting(full_at, Span::TICK))
             {
                 let held: i64 = holder.reservation.units_at(resource, full_at);
-                liftable.push(Liftable { task, flexibility: self.working.tasks()[task].flexibility, held });
+                liftable.push(InConflict { task, flexibility: self.working.tasks()[task].flexibility, held });
             }
         }
         if liftable.iter().map(|own| own.held).sum::<i64>() < missing {
@@ -127,7 +120,7 @@ impl Swap<'_, '_> {
         }
         liftable.sort_by(|a, b| a.flexibility.total_cmp(&b.flexibility));
         while missing > 0
-            && let Some(Liftable { task, held, .. }) = liftable.pop()
+            && let Some(InConflict { task, held, .. }) = liftable.pop()
         {
             budget.spend(8)?;
             self.working.lift(task);
