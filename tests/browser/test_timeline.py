@@ -91,6 +91,18 @@ class Timeline(unittest.TestCase):
         page.point_at("mill", 4)
         page.until_told("03:00 – 06:00 GMT+1")
 
+    def test_a_gap_is_not_drawn_as_held_and_a_step_tells_its_order(self) -> None:
+        server = self.serve()
+        server.apply(resource("mill", up=[hours(2, 8), hours(14, 22)]))
+        step = {"order": "axle", "windows": [hours(0, 24)], "needs": [{"resources": ["mill"]}]}
+        rough = {**step, "id": "rough", "duration": "7200s"}
+        finish = {**step, "id": "finish", "duration": "28800s", "pausable": True, "after": [{"id": "rough"}]}
+        server.call("AllocatorService/InsertOrder", tasks=[rough, finish])
+        page = self.show(server)
+        self.assertEqual([page.shows("movable", "mill", hour) for hour in (7, 11.5, 17)], [True, False, True])
+        page.point_at("mill", 7)
+        page.until_told("finish", "Order\naxle", "After\nrough", "Not held", "08:00 – 14:00")
+
     def test_panning_and_zooming(self) -> None:
         server, page = self.workshop()
         server.apply(booking("later", "mill", 100, 104))

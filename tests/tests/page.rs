@@ -79,6 +79,21 @@ async fn a_view_has_what_is_in_its_window() {
 }
 
 #[tokio::test]
+async fn a_bar_has_its_order_and_the_gaps_in_the_window() {
+    let server = Server::start(&HTTP);
+    let client = server.client().await;
+    client
+        .put(Resource { up: vec![span(0, 100), span(200, 300), span(400, 500)], ..resource("mill", 1) })
+        .await
+        .unwrap();
+    let long = Task { pausable: true, order: "axle".into(), ..task("long", 250, 0, 500, &["mill"]) };
+    client.insert(inserting(long)).await.unwrap();
+    let bar = &json_at(&server, &view_of("mill", 0, 250), &[])[0]["bars"][0];
+    assert_eq!(bar["order"], "axle");
+    assert_eq!(bar["gaps"], json!([[millis(100), millis(200)]]));
+}
+
+#[tokio::test]
 async fn a_crowded_row_gives_its_whole_load_in_place_of_bars() {
     let server = Server::start(&["--memory", HTTP[0], HTTP[1]]);
     let client = server.client().await;

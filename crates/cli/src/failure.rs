@@ -7,10 +7,25 @@ use anyhow::{Error, Result};
 use serde_json::json;
 use slotwise_client::Code;
 
-use crate::output::{Output, json, printable};
+use crate::output::{Output, Quoted, json, printable};
 
 /// What shells report for a program whose reader has left.
 const BROKEN_PIPE: u8 = 141;
+
+/// The server's sentence names no more of a refusal's tasks than this.
+const TASKS_IN_SENTENCE: usize = 3;
+
+/// The API's fields as the server's sentences have them, and the flags that set them.
+const FLAG_NAMES: [(&str, &str); 8] = [
+    ("make_room.evict", "--evict"),
+    ("make_room", "--make-room"),
+    ("max_moves", "--max-moves"),
+    ("frozen_before", "--frozen-before"),
+    ("keep_movable", "--keep-movable"),
+    ("hold_for", "--hold"),
+    ("with pausable", "with --pausable"),
+    ("EVICTION_ANY", "any"),
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
@@ -53,6 +68,43 @@ pub fn reworded(answer: slotwise_client::Error, message: String) -> Error {
     Failure { exit: Exit::of(&answer), message, answer: Some(answer) }.into()
 }
 
+/// The server's answer to a command that has flags for the fields that it may name.
+pub fn in_flag_names(answer: slotwise_client::Error) -> Error {
+    let message = replace_outside_quotes(answer.message(), &FLAG_NAMES);
+    reworded_keeping_doubt(answer, message)
+}
+
+/// The same where the command itself, and not its user, allowed no moves.
+pub fn without_moves(answer: slotwise_client::Error) -> Error {
+    let way_out = [("max_moves is 0, and more moves might make room", "with --make-room other tasks could move")];
+    let message = replace_outside_quotes(answer.message(), &[&way_out[..], &FLAG_NAMES].concat());
+    reworded_keeping_doubt(answer, message)
+}
+
+/// An answer whose outcome is unknown says so only in its own words.
+fn reworded_keeping_doubt(answer: slotwise_client::Error, message: String) -> Error {
+    if answer.is_outcome_unknown() { answer.into() } else { reworded(answer, message) }
+}
+
+/// Users' names and ids are in quotes, and stay as they are.
+fn replace_outside_quotes(mut rest: &str, replacements: &[(&str, &str)]) -> String {
+    let mut text = String::new();
+    let mut is_quoted = false;
+    let mut is_escaped = false;
+    while let Some(next) = rest.chars().next() {
+        if !is_quoted && let Some((old, new)) = replacements.iter().find(|(old, _)| rest.starts_with(old)) {
+            text.push_str(new);
+            rest = &rest[old.len()..];
+            continue;
+        }
+        is_quoted ^= next == '"' && !is_escaped;
+        is_escaped = next == '\\' && !is_escaped;
+        text.push(next);
+        rest = &rest[next.len_utf8()..];
+    }
+    text
+}
+
 /// Adds a line to the message.
 pub fn with_remark(error: Error, remark: &str) -> Error {
     let failure = Failure::of(&error);
@@ -85,6 +137,10 @@ pub fn conclude(result: Result<()>, out: &Output) -> ExitCode {
     let answer = answer.as_ref();
     if let Some(answer) = answer {
         message = out.zone.localize(&message);
+        if let Some(refusal) = answer.refusal().filter(|refusal| refusal.task_ids.len() > TASKS_IN_SENTENCE) {
+            let ids = Vec::from_iter(refusal.task_ids.iter().map(|id| Quoted(id).to_string()));
+            message += &format!("\nThe tasks without room include {}.", ids.join(", "));
+        }
         message.extend(advice(answer).map(|advice| format!("\n{advice}")));
     }
 

@@ -6,6 +6,7 @@ mod commands;
 mod connection;
 mod failure;
 mod files;
+mod held;
 mod output;
 mod serve;
 mod time;

@@ -90,6 +90,12 @@ impl Period {
         Period { start: self.start.min(other.start), end: self.end.max(other.end) }
     }
 
+    /// Absent if it would be empty.
+    pub fn intersection(self, other: Period) -> Option<Period> {
+        let common = Period { start: self.start.max(other.start), end: self.end.min(other.end) };
+        (common.start < common.end).then_some(common)
+    }
+
     pub fn overlaps(self, other: Period) -> bool {
         self.start < other.end && other.start < self.end
     }

@@ -102,7 +102,7 @@ impl Client {
         self.unary("/slotwise.v1.AllocatorService/Insert", request, Safe).await
     }
 
-    /// Places several tasks, all or none. Those without an id get one.
+    /// Places several tasks, all or none. Those without an id get one. [`Task::sequence`] links the steps of an order.
     pub async fn insert_order(&self, mut request: InsertOrderRequest) -> Result<InsertOrderResponse> {
         self.fill(&mut request.namespace);
         request.tasks.iter_mut().for_each(|task| new_id_if_empty(&mut task.id));

@@ -3,6 +3,9 @@
 //! [`Client`] has a method for each call of the API. On top of the generated stubs in [`v1`] it makes ids, retries what
 //! is safe to retry, follows pages, resumes watches, and lets concurrent bookings share one stream.
 //!
+//! A retry of a write that had already taken effect does not list its `moves` and `evicted` again. A program that must
+//! know of every move follows [`Client::watch`].
+//!
 //! ```
 //! use std::time::{Duration, SystemTime};
 //!

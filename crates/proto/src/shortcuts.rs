@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use prost_types::Timestamp;
 
-use crate::v1::{Claim, Interval, Need, ReserveRequest, Resource, Task};
+use crate::v1::{Claim, Interval, Link, Need, ReserveRequest, Resource, Task};
 
 impl Interval {
     /// From `start` up to, but not including, `end`. Either may be a `SystemTime`.
@@ -51,7 +51,33 @@ impl Need {
     }
 }
 
+impl Link {
+    /// To the end of a reservation or task, with no lag.
+    pub fn to(id: impl Into<String>) -> Link {
+        Link { id: id.into(), lag: None }
+    }
+}
+
 impl Task {
+    /// Makes tasks the steps of an order, each after the one before it. A step without an id gets the order's name and
+    /// its number, as in `gearbox-2`. One that is already linked to the step before it keeps that link and its lag.
+    pub fn sequence(order: impl Into<String>, steps: impl IntoIterator<Item = Task>) -> Vec<Task> {
+        let order = order.into();
+        let mut tasks: Vec<Task> = Vec::new();
+        for mut step in steps {
+            if step.id.is_empty() {
+                step.id = format!("{order}-{}", tasks.len() + 1);
+            }
+            if let Some(previous) = tasks.last()
+                && step.after.iter().all(|link| link.id != previous.id)
+            {
+                step.after.push(Link::to(&previous.id));
+            }
+            tasks.push(Task { order: order.clone(), ..step });
+        }
+        tasks
+    }
+
     /// A task with one window.
     pub fn new(
         id: impl Into<String>,

@@ -126,10 +126,17 @@ export class Chart {
 
       const radius = bar.kind === "movable" ? 11 : 4;
       if (held.width > box.width && age > GLIDE_FOR) this.#fill(held, bar.kind, 0.3, radius);
-      this.#fill(box, bar.kind === "hold" ? "hold-fill" : bar.kind, 1, radius);
-      if (bar.kind === "hold") this.#outline(box, "hold", { radius, grow: -0.5, dashes: [4, 3] });
-      if (bar.id === this.focus?.id) this.#outline(held, "ink", { radius, grow: 1.5, width: 1.5 });
-      this.#label(bar.units > 1 ? `${bar.id} ×${bar.units}` : bar.id, box, bar.kind === "hold" ? "hold" : "on-bar");
+      const parts = age > GLIDE_FOR && bar.gaps.length ? worked(bar).map((part) => this.#barBox(bar, part)) : [box];
+      // A thread joins the parts across the gaps, in which nothing is held.
+      if (parts.length > 1) this.#fill({ ...box, y: box.y + box.height / 2 - 1, height: 2 }, bar.kind, 0.5);
+      const name = bar.units > 1 ? `${bar.id} ×${bar.units}` : bar.id;
+      for (const part of parts) {
+        this.#fill(part, bar.kind === "hold" ? "hold-fill" : bar.kind, 1, radius);
+        if (bar.kind === "hold") this.#outline(part, "hold", { radius, grow: -0.5, dashes: [4, 3] });
+        this.#label(name, part, bar.kind === "hold" ? "hold" : "on-bar");
+      }
+      const isOfOrder = bar.order !== undefined && bar.order === this.focus?.order;
+      if (bar.id === this.focus?.id || isOfOrder) this.#outline(held, "ink", { radius, grow: 1.5, width: 1.5 });
       this.targets.push({ box: held, row, bar });
     }
   }
@@ -211,6 +218,12 @@ export class Chart {
     Object.assign(this.#pen, { fillStyle: this.colours[colour], font: `${font} ${this.family}`, globalAlpha: 1 });
     this.#pen.fillText(text, x, y, room);
   }
+}
+
+/** The stretches of a bar's work between its gaps. */
+function worked({ work, gaps }) {
+  const starts = [work[0], ...gaps.map(([, end]) => end)];
+  return starts.map((start, index) => [start, gaps[index]?.[0] ?? work[1]]);
 }
 
 function hatchTile(colour) {

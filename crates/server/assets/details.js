@@ -7,10 +7,11 @@ import { duration } from "./time.js";
 const KINDS = { fixed: "Fixed", movable: "Movable", hold: "Hold" };
 /** A pointer that only passes over a bar asks the server nothing. */
 const LINGER = 60;
+const MAX_GAPS = 3;
 const [MAX_WINDOWS, MAX_LABELS, GAP] = [3, 12, 14];
 
 export class Details {
-  /** The reservation to outline, and the windows within which it may move. */
+  /** The reservation to outline, with the other steps of its order, and the windows within which it may move. */
   focus = null;
   #bar = null;
   #record = null;
@@ -26,7 +27,7 @@ export class Details {
     if (bar?.id !== this.#bar?.id) this.#record = null;
     if (bar && bar !== this.#bar) this.#load(bar, namespace);
     this.#bar = bar;
-    this.focus = bar && { id: bar.id, windows: this.#record?.windows ?? [] };
+    this.focus = bar && { id: bar.id, order: bar.order, windows: this.#record?.windows ?? [] };
   }
 
   async #load(bar, namespace) {
@@ -67,17 +68,20 @@ export class Details {
   }
 }
 
-function barFacts({ kind, work, held }, clock) {
+function barFacts({ kind, work, held, gaps, order }, clock) {
   return [
     ["Kind", KINDS[kind]],
+    order && ["Order", order],
     ["When", clock.stretch(work)],
     ["Length", duration(work[1] - work[0])],
+    ...gaps.slice(0, MAX_GAPS).map((gap, index) => [index ? "and" : "Not held", clock.stretch(gap)]),
+    gaps.length > MAX_GAPS && ["and", "in further gaps"],
     held[0] < work[0] && ["Setup", duration(work[0] - held[0])],
     held[1] > work[1] && ["Teardown", duration(held[1] - work[1])],
   ];
 }
 
-function recordFacts({ claims, claimCount, windows, priority, expires, labels }, clock) {
+function recordFacts({ claims, claimCount, windows, after, due, priority, expires, labels }, clock) {
   const names = claims.slice(0, 8).map(({ resource, units }) => (units > 1 ? `${resource} ×${units}` : resource));
   if (claimCount > names.length) names.push(`and ${claimCount - names.length} more`);
   const entries = Object.entries(labels);
@@ -85,6 +89,8 @@ function recordFacts({ claims, claimCount, windows, priority, expires, labels },
     ["Holds", names.join(", ")],
     ...windows.slice(0, MAX_WINDOWS).map((window, index) => [index ? "or" : "Window", clock.stretch(window)]),
     windows.length > MAX_WINDOWS && ["or", "in further windows"],
+    after.length > 0 && ["After", clipped(after.join(", "), 200)],
+    due !== null && ["Due", clock.instant(due)],
     priority !== 0 && ["Priority", `${priority}`],
     expires !== null && ["Expires", clock.instant(Math.floor(expires / 1000) * 1000)],
     ...entries.slice(0, MAX_LABELS).map(([key, value]) => [key, clipped(value, 200)]),

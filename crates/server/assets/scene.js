@@ -6,7 +6,8 @@ const NOTICE_LIFE = 60_000;
 
 /**
  * @typedef {[number, number]} Stretch
- * @typedef {{id: string, kind: string, work: Stretch, held: Stretch, units: number, row: string, lane: number}} Bar
+ * @typedef {{id: string, kind: string, work: Stretch, held: Stretch, gaps: Stretch[], order?: string, units: number,
+ *   row: string, lane: number}} Bar
  * @typedef {{name: string, steps: number[][], outages: Object[], bars: Bar[] | null, lanes: number}} Content
  */
 
@@ -61,6 +62,7 @@ function assignLanes(content) {
   const ends = [];
   for (const bar of content.bars ?? []) {
     bar.held ??= bar.work;
+    bar.gaps ??= [];
     const free = ends.findIndex((end) => end <= bar.held[0]);
     Object.assign(bar, { row: content.name, lane: free < 0 ? ends.length : free });
     ends[bar.lane] = bar.held[1];

@@ -6,6 +6,8 @@ mod chart;
 mod export;
 mod import;
 mod operate;
+mod orders;
 mod planning;
+mod repair;
 mod saved_files;
 mod shell;

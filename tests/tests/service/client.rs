@@ -85,6 +85,36 @@ async fn a_batch_that_was_cut_off_reports_an_unknown_outcome() {
 }
 
 #[tokio::test]
+async fn only_an_outage_that_would_add_up_is_not_sent_again() {
+    let mut server = Server::start(&[]);
+    let client = Client::builder([&server.address]).retry_for(Duration::from_secs(60)).connect().await.unwrap();
+    client.put(resource("r", 4)).await.unwrap();
+    let add = |id: &str| {
+        let outage = Outage { interval: Some(span(0, 10)), units: Some(1), id: id.parse().unwrap() };
+        client.add_outage(AddOutageRequest { name: "r".into(), outage: Some(outage), ..Default::default() })
+    };
+    server.signal(rustix::process::Signal::STOP);
+    let (unnamed, named, ()) = tokio::join!(add(""), add("bearing"), async {
+        tokio::time::sleep(Duration::from_millis(200)).await;
+        server.restart();
+    });
+    assert!(unnamed.unwrap_err().is_outcome_unknown());
+    assert_eq!(named.unwrap().resource.unwrap().down.len(), 1);
+}
+
+#[tokio::test]
+async fn a_sequence_is_booked_in_order_and_gives_way_as_one() {
+    let (_server, client) = serving(&["saw", "mill"]).await;
+    let tasks = Task::sequence("axle", [task("", 10, 0, 100, &["saw"]), task("", 10, 0, 100, &["mill"])]);
+    client.insert_order(InsertOrderRequest { tasks, ..Default::default() }).await.unwrap();
+    let rush = ReserveRequest { make_room: Some(MakeRoom::default()), ..booking("rush", 0, 5, &["saw"]) };
+    let moves = client.reserve(rush).await.unwrap().moves;
+    let mut moves = Vec::from_iter(moves.into_iter().map(|own| (own.id, pair(own.after.unwrap().interval))));
+    moves.sort();
+    assert_eq!(moves, [("axle-1".into(), (5, 15)), ("axle-2".into(), (15, 25))]);
+}
+
+#[tokio::test]
 async fn a_timeout_covers_a_silent_server() {
     let (server, _) = serving(&["r"]).await;
     let client = Client::builder([&server.address]).timeout(Duration::from_millis(100)).connect().await.unwrap();

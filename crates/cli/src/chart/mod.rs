@@ -1,6 +1,7 @@
 //! Gantt charts: a row a resource, drawn in the terminal or as SVG.
 
 mod axis;
+mod orders;
 mod svg;
 mod terminal;
 
@@ -14,7 +15,9 @@ use slotwise_client::v1::list_reservations_request::When;
 use slotwise_client::v1::{GetProfileRequest, ListReservationsRequest, Resource, Segment};
 use unicode_width::UnicodeWidthStr;
 
+use self::orders::Orders;
 use crate::connection::FULL_PAGE;
+use crate::held;
 use crate::output::printable;
 use crate::output::records::Firmness;
 use crate::time::{Length, Period, Time, Zone};
@@ -26,6 +29,7 @@ const CALLS_AT_ONCE: usize = 16;
 pub struct Chart<'a> {
     period: Period,
     rows: Vec<Row>,
+    orders: Orders,
     zone: &'a Zone,
 }
 
@@ -37,8 +41,10 @@ struct Row {
     profile: Vec<Segment>,
 }
 
+/// A claim, or one of its parts between gaps.
 struct Bar {
     id: String,
+    order: String,
     firmness: Firmness,
     units: u32,
     work: Period,
@@ -70,15 +76,32 @@ impl<'a> Chart<'a> {
         while let Some(reservation) = reservations.try_next().await? {
             for claim in reservation.claims.iter().filter(|claim| asked.overlaps(claim.interval.into())) {
                 let Some(bars) = bars.get_mut(&claim.resource) else { continue };
-                let (id, firmness, units) =
-                    (reservation.id.clone(), Firmness::of(&reservation), claim.units.unwrap_or(1));
-                bars.push(Bar { id, firmness, units, work: reservation.interval.into(), held: claim.interval.into() });
+                for held in held::stretches(claim).into_iter().filter(|held| asked.overlaps(*held)) {
+                    bars.push(Bar {
+                        id: reservation.id.clone(),
+                        order: reservation.order.clone(),
+                        firmness: Firmness::of(&reservation),
+                        units: claim.units.unwrap_or(1),
+                        work: held.intersection(reservation.interval.into()).unwrap_or(held),
+                        held,
+                    });
+                }
             }
         }
         let period = framed(asked, bars.values().flatten().map(|bar| bar.held).reduce(Period::hull));
         let rows =
             resources.into_iter().filter_map(|own| Some(Row::fetch(client, bars.remove(&own.name)?, own, period)));
-        Ok(Chart { period, rows: stream::iter(rows).buffered(CALLS_AT_ONCE).try_collect().await?, zone })
+        let rows: Vec<Row> = stream::iter(rows).buffered(CALLS_AT_ONCE).try_collect().await?;
+        let orders = Orders::of(rows.iter().flat_map(|row| &row.lanes).flatten());
+        Ok(Chart { period, rows, orders, zone })
+    }
+
+    pub fn mark_only(&mut self, order: &str) {
+        self.orders = Orders::of(self.bars().filter(|bar| bar.order == order));
+    }
+
+    fn bars(&self) -> impl Iterator<Item = &Bar> {
+        self.rows.iter().flat_map(|row| &row.lanes).flatten()
     }
 
     pub fn is_empty(&self) -> bool {
@@ -117,7 +140,7 @@ impl<'a> Chart<'a> {
     }
 
     fn has(&self, is_wanted: impl Fn(&Bar) -> bool) -> bool {
-        self.rows.iter().flat_map(|row| &row.lanes).flatten().any(is_wanted)
+        self.bars().any(is_wanted)
     }
 
     fn has_downtime(&self) -> bool {

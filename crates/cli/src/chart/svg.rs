@@ -15,6 +15,9 @@ const PIXELS_PER_TICK: usize = 64;
 const MARGIN: f64 = 20.0;
 const TOP: f64 = 84.0;
 const LEGEND_HEIGHT: f64 = 48.0;
+const ORDER_LEGEND_HEIGHT: f64 = 20.0;
+/// Of the coloured band along the foot of a bar, which tells its order.
+const BAND: f64 = 4.0;
 const LANE: f64 = 24.0;
 const GAP: f64 = 4.0;
 /// A generous guess, since the viewer chooses the font.
@@ -53,7 +56,9 @@ impl Canvas<'_> {
     fn draw(&mut self, title: &str) -> io::Result<()> {
         let chart = self.chart;
         let bottom = TOP + chart.rows.iter().map(height).sum::<f64>();
-        let (width, full_height) = (self.left + PLOT_WIDTH as f64 + MARGIN, bottom + LEGEND_HEIGHT);
+        let width = self.left + PLOT_WIDTH as f64 + MARGIN;
+        let order_legend = if chart.orders.names().is_empty() { 0.0 } else { ORDER_LEGEND_HEIGHT };
+        let full_height = bottom + LEGEND_HEIGHT + order_legend;
         writeln!(
             self.out,
             r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{full_height}" viewBox="0 0 {width} {full_height}">
@@ -74,6 +79,7 @@ impl Canvas<'_> {
             self.row(row, top)?;
         }
         self.legend(bottom + 18.0)?;
+        self.order_legend(bottom + 18.0 + ORDER_LEGEND_HEIGHT)?;
         writeln!(self.out, "</svg>")
     }
 
@@ -128,18 +134,43 @@ impl Canvas<'_> {
         }
         *taken = setup + 1.0;
         let (kind, period) = (bar.firmness.word(), self.chart.zone.show_period(bar.work));
-        writeln!(self.out, "<g><title>{}\n{period}\n{kind}, {}</title>", escaped(&bar.id), counted(bar.units, "unit"))?;
+        let order = if bar.order.is_empty() { String::new() } else { format!("\norder {}", escaped(&bar.order)) };
+        let units = counted(bar.units, "unit");
+        writeln!(self.out, "<g><title>{}\n{period}\n{kind}, {units}{order}</title>", escaped(&bar.id))?;
         if bar.held != bar.work {
             self.rectangle(&format!("{kind} setup"), setup, y + GAP, teardown - setup, LANE - 3.0 * GAP)?;
         }
         if bar.work.overlaps(self.chart.period) {
-            self.rectangle(kind, start, y, (end - start - 1.0).max(1.0), LANE - GAP)?;
+            let width = (end - start - 1.0).max(1.0);
+            self.rectangle(kind, start, y, width, LANE - GAP)?;
+            self.band(&bar.order, start, y + LANE - GAP - BAND, width)?;
         }
         let room = ((end - start - 6.0) / CHARACTER_WIDTH) as usize;
         if room >= bar.id.width().clamp(1, 4) {
             self.text(&format!("on-{kind}"), start + 4.0, y + 14.0, &fitted(&bar.id, room))?;
         }
         writeln!(self.out, "</g>")
+    }
+
+    fn band(&mut self, order: &str, x: f64, y: f64, width: f64) -> io::Result<()> {
+        let Some(colour) = self.chart.orders.colour(order) else { return Ok(()) };
+        writeln!(self.out, r#"<rect fill="{colour}" x="{x:.1}" y="{y:.1}" width="{width:.1}" height="{BAND}"/>"#)
+    }
+
+    /// As many orders as fit in a line.
+    fn order_legend(&mut self, y: f64) -> io::Result<()> {
+        let mut x = self.left;
+        for order in self.chart.orders.names() {
+            let name = fitted(order, MAX_NAME_CHARACTERS);
+            let width = 48.0 + name.width() as f64 * CHARACTER_WIDTH;
+            if x + width > self.left + PLOT_WIDTH as f64 {
+                return self.text("aside", x, y + 10.0, "…");
+            }
+            self.band(order, x, y + BAND, 22.0)?;
+            self.text("aside", x + 28.0, y + 10.0, &name)?;
+            x += width;
+        }
+        Ok(())
     }
 
     fn legend(&mut self, y: f64) -> io::Result<()> {

@@ -24,6 +24,7 @@ enum Ink {
     Load,
     Bar(Firmness),
     Name(Firmness),
+    Order,
 }
 
 /// Text takes the first of its cells, and leaves the others empty.
@@ -41,6 +42,7 @@ impl Ink {
     fn paint(self, text: &str) -> String {
         let style = match self {
             Ink::Faint => Style::new().dim(),
+            Ink::Order => Style::new().bold(),
             Ink::Load => Style::new().cyan(),
             Ink::Bar(firmness) => Style::new().fg(look(firmness).1),
             Ink::Name(firmness) => Style::new().fg(look(firmness).1).reverse(),
@@ -72,6 +74,9 @@ impl Chart<'_> {
             }
         }
         writeln!(out, "\n{:margin$}{}", "", self.legend())?;
+        for line in self.order_legend(width) {
+            writeln!(out, "{:margin$}{line}", "")?;
+        }
         Ok(out.flush()?)
     }
 
@@ -123,6 +128,11 @@ impl Chart<'_> {
         if own.len() > 1 {
             own[0].0 = BAR_START.into();
         }
+        if let Some(letter) = self.orders.letter(&bar.order)
+            && let Some(first) = own.first_mut()
+        {
+            *first = (letter.into(), Ink::Order);
+        }
         // The last cell keeps its shade, which tells the kind.
         let room = own.len().saturating_sub(2);
         if room >= bar.id.width().clamp(1, 4) {
@@ -132,6 +142,24 @@ impl Chart<'_> {
                 own[1].0 = name;
             }
         }
+    }
+
+    /// The letter with which each order's bars begin, in lines of at most `width`.
+    fn order_legend(&self, width: usize) -> Vec<String> {
+        let names = self.orders.names();
+        let key = |name: &String| Some(format!("{} {}", self.orders.letter(name)?, fitted(name, width / 2)));
+        let mut keys = Vec::from_iter(names.iter().map_while(key));
+        if keys.len() < names.len() {
+            keys.push(format!("{} more: see --order", names.len() - keys.len()));
+        }
+        let mut lines = Vec::from_iter((!keys.is_empty()).then(|| String::from("orders:")));
+        for key in keys {
+            match lines.last_mut() {
+                Some(line) if line.width() + 3 + key.width() <= width => *line += &format!("   {key}"),
+                _ => lines.push(key),
+            }
+        }
+        lines
     }
 
     fn legend(&self) -> String {

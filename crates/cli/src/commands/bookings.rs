@@ -1,13 +1,15 @@
-//! Bookings at times that the user chooses: `bookings`, `reserve`, `release`, `reschedule` and `confirm`.
+//! Bookings at times that the user chooses: `bookings`, `reserve`, `release` and `confirm`.
 
 use anyhow::Result;
 use clap::Args;
+use slotwise_client::Client;
 use slotwise_client::v1::operation::Kind;
 use slotwise_client::v1::*;
 
-use super::flags::{Booking, Selection, Usage, When};
+use super::flags::{self, Booking, Selection, Usage, When};
+use super::room::OptionalRoom;
 use crate::connection::Connection;
-use crate::failure::{member_at_fault, reworded};
+use crate::failure::{in_flag_names, member_at_fault, reworded};
 use crate::output::Quoted;
 use crate::output::{Output, records, say};
 use crate::time::Period;
@@ -20,11 +22,12 @@ use crate::time::Period;
 Examples:
   slotwise bookings --from today --for 7d
   slotwise bookings --resource mill-1 --at '2027-03-01 09:30'
+  slotwise bookings --order gearbox
   slotwise bookings gears --json"
 )]
 pub struct Bookings {
-    /// Only the one with this id
-    #[arg(conflicts_with_all = ["resource", "label", "at", "from", "to", "length"])]
+    /// Only the one with this id, and its gaps
+    #[arg(conflicts_with_all = ["resource", "label", "order", "at", "from", "to", "length"])]
     id: Option<String>,
     #[command(flatten)]
     selection: Selection,
@@ -35,7 +38,8 @@ pub struct Bookings {
 #[command(after_help = "\
 Examples:
   slotwise reserve mill-1 machinist-1 --from '2027-03-01 09:00' --for 90m --id gears
-  slotwise reserve oven --units 3 --from 'tomorrow 14:00' --to 16:00 --hold 10m")]
+  slotwise reserve oven --units 3 --from 'tomorrow 14:00' --to 16:00 --hold 10m
+  slotwise reserve mill-1 --from now --for 2h --make-room")]
 pub struct Reserve {
     /// The resources to book together
     #[arg(required = true, value_name = "RESOURCE")]
@@ -46,6 +50,11 @@ pub struct Reserve {
     usage: Usage,
     #[command(flatten)]
     booking: Booking,
+    /// Hold each resource only while it is up, as for a loan over a weekend
+    #[arg(long)]
+    pausable: bool,
+    #[command(flatten)]
+    room: OptionalRoom,
 }
 
 /// End reservations, all or none
@@ -62,29 +71,19 @@ pub struct Release {
     allow_missing: bool,
 }
 
-/// Move a reservation, which keeps its length unless given an end
-#[derive(Args)]
-#[command(after_help = "\
-Examples:
-  slotwise reschedule gears --from '2027-03-02 09:00'")]
-pub struct Reschedule {
-    /// The reservation's id
-    id: String,
-    #[command(flatten)]
-    when: When,
-    /// Answer as if for real, but change nothing
-    #[arg(long)]
-    dry_run: bool,
-}
-
 /// Stop a hold from expiring
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
-  slotwise confirm gears")]
+  slotwise confirm gears
+  slotwise confirm --order gearbox")]
 pub struct Confirm {
     /// The hold's id
-    id: String,
+    #[arg(required_unless_present = "order")]
+    id: Option<String>,
+    /// Confirm all the steps of this order instead, or none
+    #[arg(long, value_name = "NAME", conflicts_with = "id")]
+    order: Option<String>,
 }
 
 impl Bookings {
@@ -92,8 +91,10 @@ impl Bookings {
         let client = connection.client().await?;
         if let Some(id) = self.id {
             let answer = client.get_reservation(GetReservationRequest { id, ..Default::default() }).await?;
-            return out
-                .answer(&answer, |answer| records::reservations(answer.reservation.as_slice(), &out.zone).print());
+            return out.answer(&answer, |answer| {
+                records::reservations(answer.reservation.as_slice(), &out.zone).print()?;
+                answer.reservation.iter().try_for_each(|own| records::gaps(own, &out.zone).print())
+            });
         }
         let reservations = self.selection.fetch(&client, &out.zone).await?;
         out.listing(ListReservationsResponse { reservations, ..Default::default() }, |list| {
@@ -104,7 +105,9 @@ impl Bookings {
 
 impl Reserve {
     pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
-        let (work, Usage { units, setup, teardown }) = (self.when.stated(None, &out.zone)?, self.usage);
+        let make_room = self.room.request(&out.zone)?;
+        let work = self.when.stated(&out.zone)?;
+        let Usage { units, setup, teardown } = self.usage;
         let held = Period {
             start: work.start.minus(setup.unwrap_or_default()),
             end: work.end.plus(teardown.unwrap_or_default()),
@@ -117,11 +120,15 @@ impl Reserve {
             priority: self.booking.priority,
             labels: self.booking.label.iter().cloned().collect(),
             hold_for: self.booking.hold.map(Into::into),
+            pausable: self.pausable,
+            make_room,
             validate_only: self.booking.dry_run,
             ..Default::default()
         };
-        out.answer(&connection.client().await?.reserve(request).await?, |answer| {
-            records::announce(self.booking.verb(answer.replayed), answer.reservation.as_ref(), &out.zone)
+        out.answer(&connection.client().await?.reserve(request).await.map_err(in_flag_names)?, |answer| {
+            let verb = flags::booking_verb(answer.replayed, self.booking.dry_run);
+            records::announce(verb, answer.reservation.as_ref(), &out.zone)?;
+            records::room_made(&answer.moves, &answer.evicted, self.booking.dry_run, &out.zone)
         })
     }
 }
@@ -129,15 +136,9 @@ impl Reserve {
 impl Release {
     pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
         let release = |id: &String| {
-            let request = ReleaseRequest { id: id.clone(), allow_missing: self.allow_missing, ..Default::default() };
-            Operation { kind: Some(Kind::Release(request)) }
+            Kind::Release(ReleaseRequest { id: id.clone(), allow_missing: self.allow_missing, ..Default::default() })
         };
-        let request = BatchRequest { operations: self.ids.iter().map(release).collect(), ..Default::default() };
-        let answer =
-            connection.client().await?.batch(request).await.map_err(|error| match member_at_fault(&error) {
-                Some((_, problem)) => reworded(error, problem),
-                None => error.into(),
-            })?;
+        let answer = all_or_none(&connection.client().await?, self.ids.iter().map(release)).await?;
         out.answer(&answer, |answer| {
             self.ids.iter().zip(&answer.reservations).try_for_each(|(id, released)| match released.id.is_empty() {
                 true => say(format!("There was no {} to release.", Quoted(id))),
@@ -147,27 +148,29 @@ impl Release {
     }
 }
 
-impl Reschedule {
+impl Confirm {
     pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
         let client = connection.client().await?;
-        let before = client.get_reservation(GetReservationRequest { id: self.id, ..Default::default() }).await?;
-        let before = before.reservation.unwrap_or_default();
-        let request = RescheduleRequest {
-            interval: Some(self.when.stated(Some(Period::from(before.interval).length()), &out.zone)?.into()),
-            id: before.id,
-            if_version: Some(before.version),
-            validate_only: self.dry_run,
-            ..Default::default()
+        let confirm = |id| ConfirmRequest { id, ..Default::default() };
+        let Some(order) = self.order else {
+            let answer = client.confirm(confirm(self.id.unwrap_or_default())).await?;
+            return out
+                .answer(&answer, |answer| records::announce("Confirmed", answer.reservation.as_ref(), &out.zone));
         };
-        out.answer(&client.reschedule(request).await?, |answer| {
-            records::announce(if self.dry_run { "Would put" } else { "Put" }, answer.reservation.as_ref(), &out.zone)
+        let steps = flags::steps_of(&client, &order).await?;
+        let answer = all_or_none(&client, steps.into_iter().map(|step| Kind::Confirm(confirm(step.id)))).await?;
+        out.answer(&answer, |answer| {
+            answer.reservations.iter().try_for_each(|step| records::announce("Confirmed", Some(step), &out.zone))
         })
     }
 }
 
-impl Confirm {
-    pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
-        let answer = connection.client().await?.confirm(ConfirmRequest { id: self.id, ..Default::default() }).await?;
-        out.answer(&answer, |answer| records::announce("Confirmed", answer.reservation.as_ref(), &out.zone))
-    }
+async fn all_or_none(client: &Client, writes: impl Iterator<Item = Kind>) -> Result<BatchResponse> {
+    let operations = writes.map(|kind| Operation { kind: Some(kind) }).collect();
+    client.batch(BatchRequest { operations, ..Default::default() }).await.map_err(|error| {
+        match member_at_fault(&error) {
+            Some((_, problem)) => reworded(error, problem),
+            None => error.into(),
+        }
+    })
 }

@@ -10,7 +10,7 @@ use slotwise_client::v1::{Allocator, Calendar, Interval, Outage, Resource, Shift
 use super::flags;
 use crate::failure::invalid;
 use crate::output::Quoted;
-use crate::time::{Time, Zone};
+use crate::time::{Period, Time, Zone};
 use crate::typed::{self, Parsed};
 
 #[derive(Args)]
@@ -77,6 +77,37 @@ impl Description {
         Ok(())
     }
 
+    /// The same, but its shifts replace the resource's from a day on, and the up-time before that day stays.
+    pub fn apply_with_hours_from(mut self, text: &str, resource: &mut Resource, zone: &Zone) -> Result<()> {
+        let first_day = day("--hours-from", Some(text), zone)?.unwrap_or_default();
+        match &mut resource.calendar {
+            Some(calendar) if calendar.first_day.parse::<Date>()? < first_day => {
+                end_shifts_before(first_day, &mut calendar.shifts)?;
+                for shift in &mut self.shift {
+                    shift.first_day = first_day.to_string();
+                }
+            }
+            Some(calendar) => {
+                calendar.shifts.clear();
+                self.first_day = Some(first_day.to_string());
+            }
+            None => {
+                if resource.up.is_empty() {
+                    // It was always up, which a calendar would end for the past too.
+                    resource.up.push(Period { start: Time::MIN, end: zone.instant(first_day.into()) }.into());
+                }
+                self.first_day = Some(first_day.to_string());
+            }
+        }
+        self.apply_to(resource, zone)?;
+        match &resource.calendar {
+            Some(Calendar { last_day, .. }) if last_day.parse::<Date>()? < first_day => {
+                Err(invalid(format!("the calendar ends on {last_day}, before --hours-from: extend it with --last-day")))
+            }
+            _ => Ok(()),
+        }
+    }
+
     fn calendar(&self, existing: Option<Calendar>, zone: &Zone) -> Result<Option<Calendar>> {
         let first_day = day("--first-day", self.first_day.as_deref(), zone)?;
         let last_day = day("--last-day", self.last_day.as_deref(), zone)?;
@@ -102,6 +133,15 @@ impl Description {
         }
         Ok(Some(calendar))
     }
+}
+
+fn end_shifts_before(day: Date, shifts: &mut Vec<Shift>) -> Result<()> {
+    let is_before = |text: &str| text.parse::<Date>().is_ok_and(|own| own < day);
+    shifts.retain(|shift| shift.first_day.is_empty() || is_before(&shift.first_day));
+    for shift in shifts.iter_mut().filter(|shift| !is_before(&shift.last_day)) {
+        shift.last_day = day.yesterday()?.to_string();
+    }
+    Ok(())
 }
 
 fn day(flag: &str, text: Option<&str>, zone: &Zone) -> Result<Option<Date>> {

@@ -14,8 +14,8 @@ use crate::output::{Output, counted, note};
 
 /// Write bookings as CSV or iCalendar
 ///
-/// The CSV imports back as the same bookings, all fixed. It leaves out holds, which would then never expire. For a copy
-/// that loses nothing, use `slotwise backup`.
+/// The CSV imports back as the same bookings, all fixed. It leaves out holds, which would then never expire, and splits
+/// work that pauses at its gaps. For a copy that loses nothing, links and orders included, use `slotwise backup`.
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
@@ -30,7 +30,7 @@ pub struct Export {
     #[arg(long)]
     format: Option<Format>,
     /// Write the resources table instead: names, capacities and labels
-    #[arg(long, conflicts_with_all = ["resource", "at", "from", "to", "length"])]
+    #[arg(long, conflicts_with_all = ["resource", "order", "at", "from", "to", "length"])]
     resources: bool,
     #[command(flatten)]
     selection: Selection,

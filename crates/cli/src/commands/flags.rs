@@ -10,7 +10,7 @@ use slotwise_client::v1::list_reservations_request::When as Filter;
 use slotwise_client::v1::{ListReservationsRequest, Reservation};
 
 use crate::connection::FULL_PAGE;
-use crate::failure::invalid;
+use crate::failure::{Exit, invalid};
 use crate::output::{Quoted, records};
 use crate::time::{Length, Period, Time, Zone};
 use crate::typed;
@@ -53,12 +53,18 @@ impl When {
         Ok((start, end.or(start.zip(self.length).map(|(start, length)| start.plus(length)))))
     }
 
-    /// Without an end it has `length`, and without that it is an error.
-    pub fn stated(&self, length: Option<Length>, zone: &Zone) -> Result<Period> {
+    /// Both ends must be given.
+    pub fn stated(&self, zone: &Zone) -> Result<Period> {
         let (start, end) = self.ends(zone)?;
         let start = start.filter(|_| self.from.is_some()).ok_or_else(|| invalid("say when it starts, with --from"))?;
-        let end = end.or(length.map(|length| start.plus(length)));
         period(start, end.ok_or_else(|| invalid("say when it ends, with --to or --for"))?, zone)
+    }
+
+    /// The start, which is `old_start` unless given, and the end if one is given.
+    pub fn ends_from(&self, old_start: Time, zone: &Zone) -> Result<(Time, Option<Time>)> {
+        let start = time("--from", self.from.as_deref(), Time::now(), zone)?.unwrap_or(old_start);
+        let end = time("--to", self.to.as_deref(), start, zone)?;
+        Ok((start, end.or(self.length.map(|length| start.plus(length)))))
     }
 
     pub fn or_the_week_ahead(&self, zone: &Zone) -> Result<Period> {
@@ -82,6 +88,9 @@ pub struct Selection {
     /// Only those with this label
     #[arg(long, short, value_name = "KEY=VALUE", value_parser = typed::label)]
     label: Vec<(String, String)>,
+    /// Only the steps of this order
+    #[arg(long, value_name = "NAME")]
+    order: Option<String>,
     /// Only those that hold a resource at this instant
     #[arg(long, value_name = "TIME", conflicts_with_all = ["from", "to", "length"])]
     at: Option<String>,
@@ -102,6 +111,7 @@ impl Selection {
         };
         let request = ListReservationsRequest {
             resource: self.resource.clone().unwrap_or_default(),
+            order: self.order.clone().unwrap_or_default(),
             when: Some(when),
             selector: self.selector(),
             page_size: FULL_PAGE,
@@ -111,6 +121,20 @@ impl Selection {
         records::sort_by_start(&mut reservations);
         Ok(reservations)
     }
+}
+
+/// The steps of the order that `--order` names, in order of start. There is at least one.
+pub async fn steps_of(client: &Client, order: &str) -> Result<Vec<Reservation>> {
+    if order.is_empty() {
+        return Err(invalid("--order needs a name"));
+    }
+    let request = ListReservationsRequest { order: order.into(), page_size: FULL_PAGE, ..Default::default() };
+    let mut steps: Vec<_> = client.reservations(request).try_collect().await?;
+    if steps.is_empty() {
+        return Err(Exit::NotFound.because(format!("there is no order {}", Quoted(order))));
+    }
+    records::sort_by_start(&mut steps);
+    Ok(steps)
 }
 
 /// What a new reservation says about itself, and how it is made.
@@ -133,13 +157,11 @@ pub struct Booking {
     pub dry_run: bool,
 }
 
-impl Booking {
-    pub fn verb(&self, is_replayed: bool) -> &'static str {
-        match (is_replayed, self.dry_run) {
-            (true, _) => "Already booked",
-            (false, true) => "Would book",
-            (false, false) => "Booked",
-        }
+pub fn booking_verb(is_replayed: bool, is_dry_run: bool) -> &'static str {
+    match (is_replayed, is_dry_run) {
+        (true, _) => "Already booked",
+        (false, true) => "Would book",
+        (false, false) => "Booked",
     }
 }
 

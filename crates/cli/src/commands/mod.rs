@@ -6,15 +6,21 @@ mod bookings;
 mod bound;
 mod completions;
 mod description;
+mod edit;
 mod export;
 mod flags;
 mod health;
 mod import;
 mod namespaces;
+mod order;
+mod outage;
 mod plan;
+mod reschedule;
 mod resources;
+mod room;
 mod show;
 mod tasks;
+mod terms;
 mod watch;
 
 use anyhow::Result;
@@ -46,12 +52,15 @@ commands! {
     bookings::Bookings,
     bookings::Reserve,
     bookings::Release,
-    bookings::Reschedule,
+    reschedule::Reschedule,
+    edit::Edit,
     bookings::Confirm,
     availability::Query,
     availability::Intersect,
     tasks::Find,
     tasks::Insert,
+    order::InsertOrder,
+    outage::Outage,
     tasks::Pin,
     tasks::Admit,
     plan::Plan,

@@ -7,7 +7,7 @@ use anyhow::Result;
 use clap::{Args, ValueEnum};
 use slotwise_client::Client;
 use slotwise_client::v1::operation::Kind as Write;
-use slotwise_client::v1::{self, PlanProgress, PlanRequest, PlanResult, Task, Unassigned};
+use slotwise_client::v1::{self, PlanProgress, PlanRequest, PlanResult, StopReason, Task, Unassigned};
 
 use super::import::load::{Load, located};
 use super::import::{add_mentioned, changed, existing_resources};
@@ -33,6 +33,7 @@ const ROWS_SHOWN: usize = 20;
 Examples:
   slotwise plan examples/data/plan.json --svg plan.svg
   slotwise plan examples/data/tasks.csv --resources examples/data/resources.csv --csv schedule.csv
+  slotwise plan orders.json --objective makespan --time-limit 10s
   slotwise plan week.csv --server 127.0.0.1:50051 --move-existing --frozen-before now --time-limit 10s")]
 pub struct Plan {
     /// A JSON plan file or a tasks table; - is standard input
@@ -43,6 +44,9 @@ pub struct Plan {
     /// Create the resources that a table names and that do not exist [default: without a server or --resources]
     #[arg(long)]
     create_resources: bool,
+    /// What to aim for once the most important tasks are placed [default: any schedule will do]
+    #[arg(long)]
+    objective: Option<Objective>,
     /// How long to search [default: 1s]
     #[arg(long, value_name = "DURATION", value_parser = typed::positive_length)]
     time_limit: Option<Length>,
@@ -61,6 +65,9 @@ pub struct Plan {
     /// Allow moving, but never dropping, the movable bookings that are there already
     #[arg(long)]
     move_existing: bool,
+    /// Give the tasks that are booked already the terms that the file now has for them
+    #[arg(long)]
+    update_existing: bool,
     /// Place and move nothing that starts before this
     #[arg(long, value_name = "TIME")]
     frozen_before: Option<String>,
@@ -81,6 +88,14 @@ pub struct Plan {
     csv: Option<PathBuf>,
     #[command(flatten)]
     reading: Reading,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Objective {
+    /// The earliest last end
+    Makespan = v1::Objective::Makespan as isize,
+    /// The least time past the tasks' `due`, by their `weight`
+    Lateness = v1::Objective::Lateness as isize,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -143,6 +158,12 @@ impl Plan {
         out.answer(&result, |result| {
             self.list(result, zone)?;
             say(format!("{} in {seconds:.2} s. {}", headline(result), verdict(result)).trim_end())?;
+            if result.end.is_some() {
+                say(finish(result, zone))?;
+            }
+            if self.objective.is_some() || !result.unassigned.is_empty() {
+                say(why_it_stopped(result))?;
+            }
             say(match (scratch.is_some(), is_remote) {
                 (false, _) => {
                     format!("Booked in namespace {} at revision {}.", Quoted(connection.namespace()), result.revision)
@@ -176,6 +197,8 @@ impl Plan {
             max_iterations: self.max_iterations,
             seed: self.seed,
             move_existing: self.move_existing,
+            update_existing: self.update_existing,
+            objective: self.objective.map_or(0, |objective| objective as i32),
             frozen_before: frozen_before.map(Into::into),
             ..Default::default()
         })
@@ -234,12 +257,9 @@ impl Plan {
         } else {
             say("--all lists the schedule.").and_then(|()| say(""))?;
         }
-        records::moves(&result.moves[..most.min(result.moves.len())], zone).print()?;
+        records::moves(&result.moves[..most.min(result.moves.len())], self.dry_run, zone).print()?;
         end_list(result.moves.len())?;
-        let row = |own: &Unassigned| match &own.refusal {
-            Some(why) if !own.not_reached => [own.id.clone(), refusal::cause(why, zone)],
-            _ => [own.id.clone(), "time ran out before it was tried".into()],
-        };
+        let row = |own: &Unassigned| [own.id.clone(), refusal::why_left_out(own, zone)];
         Table::new(["LEFT OUT", "WHY"], result.unassigned.iter().take(most).map(row)).print()?;
         end_list(result.unassigned.len())
     }
@@ -247,6 +267,28 @@ impl Plan {
 
 fn headline(result: &PlanResult) -> String {
     format!("Placed {} of {}", result.placed.len(), counted(result.placed.len() + result.unassigned.len(), "task"))
+}
+
+fn finish(result: &PlanResult, zone: &Zone) -> String {
+    let mut text = format!("The last task ends at {}", zone.show(result.end));
+    match result.end_lower_bound {
+        None => {}
+        bound if bound == result.end => text += ", and no schedule ends sooner",
+        bound => text += &format!(", and no schedule ends before {}", zone.show(bound)),
+    }
+    if result.lateness > 0.0 {
+        let lateness = Length((result.lateness * Length::SECOND.0 as f64).round() as i64);
+        text += &format!(". The weighted lateness is {lateness}");
+    }
+    text + "."
+}
+
+fn why_it_stopped(result: &PlanResult) -> &'static str {
+    match result.stop_reason() {
+        StopReason::Optimal => "It is proven that no schedule is better.",
+        StopReason::TimeLimit => "The search stopped at --time-limit; a longer one may do better.",
+        _ => "The search went as far as --effort and --max-iterations allow.",
+    }
 }
 
 fn verdict(result: &PlanResult) -> String {

@@ -8,8 +8,9 @@ use slotwise_client::v1::allocator::Kind as Lane;
 use slotwise_client::v1::*;
 
 use super::description::Description;
+use super::room::OptionalRoom;
 use crate::connection::{Connection, FULL_PAGE};
-use crate::failure::reworded;
+use crate::failure::{Exit, in_flag_names, reworded};
 use crate::output::Quoted;
 use crate::output::{Output, Table, counted, records, say};
 use crate::time::{Length, Zone};
@@ -24,7 +25,8 @@ Examples:
   slotwise resources --label class=mill
   slotwise resources add oven --capacity 4 --label class=oven
   slotwise resources add fitter --shift 'Mon-Fri 08:00-16:00' --closed 2027-05-01 --time-zone Europe/Berlin
-  slotwise resources edit oven --down '2027-03-01 09:00..12:00'"
+  slotwise resources edit oven --down '2027-03-01 09:00..12:00'
+  slotwise resources edit fitter --shift 'Mon-Fri 06:00-14:00' --hours-from 2027-06-01 --make-room"
 )]
 pub struct Resources {
     #[command(subcommand)]
@@ -52,8 +54,19 @@ enum Action {
         /// First forget these parts
         #[arg(long, value_name = "PART", value_delimiter = ',')]
         clear: Vec<Part>,
+        /// Forget the outage with this id
+        #[arg(long, value_name = "ID")]
+        remove_outage: Vec<String>,
         #[command(flatten)]
         description: Description,
+        /// From this day on, the shifts given replace those it has; the days before stay as they are
+        #[arg(long, value_name = "DATE", requires = "shift", conflicts_with = "first_day")]
+        hours_from: Option<String>,
+        #[command(flatten)]
+        room: OptionalRoom,
+        /// Answer as if for real, but change nothing
+        #[arg(long)]
+        dry_run: bool,
     },
     /// Delete a resource on which nothing is booked
     Delete { name: String },
@@ -114,11 +127,23 @@ impl Resources {
                     })?;
                 out.answer(&answer, |answer| details(&answer.resource, zone))
             }
-            Action::Edit { name, clear, description } => {
+            Action::Edit { name, clear, remove_outage, description, hours_from, room, dry_run } => {
+                let make_room = room.request(zone)?;
                 let mut resource = get(&client, name).await?.resource.unwrap_or_default();
-                clear.iter().for_each(|part| part.clear(&mut resource));
-                description.apply_to(&mut resource, zone)?;
-                out.answer(&client.put_resource(guarded_put(resource)).await?, |answer| details(&answer.resource, zone))
+                remove_outages(&mut resource, &remove_outage)?;
+                for part in clear {
+                    part.clear(&mut resource);
+                }
+                match hours_from {
+                    Some(day) => description.apply_with_hours_from(&day, &mut resource, zone)?,
+                    None => description.apply_to(&mut resource, zone)?,
+                }
+                let request = PutResourceRequest { make_room, validate_only: dry_run, ..guarded_put(resource) };
+                out.answer(&client.put_resource(request).await.map_err(in_flag_names)?, |answer| {
+                    details(&answer.resource, zone)?;
+                    records::room_made(&answer.moves, &answer.evicted, dry_run, zone)?;
+                    if dry_run { say("This was a dry run: nothing was changed.") } else { Ok(()) }
+                })
             }
             Action::Delete { name } => {
                 let answer =
@@ -127,6 +152,16 @@ impl Resources {
             }
         }
     }
+}
+
+fn remove_outages(resource: &mut Resource, ids: &[String]) -> Result<()> {
+    for id in ids {
+        let Some(index) = resource.down.iter().position(|outage| !id.is_empty() && *outage.id == **id) else {
+            return Err(Exit::NotFound.because(format!("{} has no outage {}", Quoted(&resource.name), Quoted(id))));
+        };
+        resource.down.remove(index);
+    }
+    Ok(())
 }
 
 impl Part {
@@ -166,6 +201,12 @@ fn lane(resource: &Resource) -> Option<String> {
     Some(if allocator.reduction { format!("{kind}, with reduction") } else { kind })
 }
 
+fn hours(shift: &Shift) -> String {
+    let limit = |word, day: &str| if day.is_empty() { String::new() } else { format!(" {word} {day}") };
+    let days = limit("from", &shift.first_day) + &limit("until", &shift.last_day);
+    format!("{} {}-{}{days}", shift.rrule, shift.start, shift.end)
+}
+
 fn details(resource: &Option<Resource>, zone: &Zone) -> Result<()> {
     let Some(own) = resource else { return Ok(()) };
     let mut facts = vec![("name", own.name.clone()), ("capacity", own.capacity.unwrap_or(1).to_string())];
@@ -173,14 +214,15 @@ fn details(resource: &Option<Resource>, zone: &Zone) -> Result<()> {
     facts.extend(lane(own).map(|lane| ("lane", lane)));
     if let Some(Calendar { time_zone, first_day, last_day, shifts, closed_days }) = &own.calendar {
         facts.push(("calendar", format!("{first_day} to {last_day} in {time_zone}")));
-        facts.extend(shifts.iter().map(|shift| ("shift", format!("{} {}-{}", shift.rrule, shift.start, shift.end))));
+        facts.extend(shifts.iter().map(|shift| ("shift", hours(shift))));
         facts.extend((!closed_days.is_empty()).then(|| ("closed", closed_days.join(", "))));
     }
     facts.extend(own.up.iter().map(|up| ("up", zone.show_period(*up))));
     facts.extend((own.up.is_empty() && own.calendar.is_none()).then(|| ("up", "always".into())));
     facts.extend(own.down.iter().map(|outage| {
         let units = outage.units.map(|units| format!(" ({})", counted(units, "unit"))).unwrap_or_default();
-        ("down", zone.show_period(outage.interval) + &units)
+        let id = if outage.id.is_empty() { String::new() } else { format!(", id {}", Quoted(&outage.id)) };
+        ("down", zone.show_period(outage.interval) + &units + &id)
     }));
     facts.iter().try_for_each(|(name, value)| say(format!("{name:10}{value}")))
 }

@@ -2,18 +2,15 @@
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use slotwise_client::Client;
 use slotwise_client::v1::*;
 
-use super::flags::{self, Booking, Usage, When};
+use super::flags::{self, Booking, When};
+use super::terms::{Delivery, Terms};
 use crate::connection::Connection;
-use crate::failure::{Exit, invalid};
-use crate::output::Quoted;
-use crate::output::{Output, Table, records};
-use crate::time::{Length, Period, Time, Zone};
-use crate::typed::{self, Parsed};
-
-const DEFAULT_WINDOW: Length = Length::DAY.times(30);
+use crate::failure::{Exit, in_flag_names};
+use crate::output::{Output, Quoted, Table, records};
+use crate::time::{Period, Time};
+use crate::typed;
 
 /// Tell where a task would fit without moving anything
 #[derive(Args)]
@@ -37,25 +34,21 @@ pub struct Find {
 #[command(after_help = "\
 Examples:
   slotwise insert class=mill class=machinist --for 2h --from tomorrow --id bracket
-  slotwise insert mill-1 --for 1h --from '2027-03-01 08:00' --to 12:00 --priority 5 --preempt")]
+  slotwise insert mill-1 --for 1h --from '2027-03-01 08:00' --to 12:00 --priority 5 --preempt
+  slotwise insert class=mill --for 10h --for-on mill-2=7h --pausable --after bracket --lag 30m --order frame")]
 pub struct Insert {
     #[command(flatten)]
     terms: Terms,
     #[command(flatten)]
     booking: Booking,
-    /// Which free slot to take
-    #[arg(long, default_value = "earliest")]
-    placement: Preference,
-    /// The most other tasks that may move
-    #[arg(long, value_name = "N")]
-    max_moves: Option<u32>,
-    /// As a last resort, evict movable tasks of lower priority
-    #[arg(long)]
-    preempt: bool,
+    #[command(flatten)]
+    delivery: Delivery,
+    #[command(flatten)]
+    placing: Placing,
     /// Place, move and evict nothing that starts before this [default: now, unless --from is given]
     #[arg(long, value_name = "TIME")]
     frozen_before: Option<String>,
-    /// Stay fixed in the place that is found; to be safe to repeat, it then needs --from
+    /// Stay fixed in the place that is found
     #[arg(long)]
     pin: bool,
 }
@@ -88,79 +81,47 @@ pub struct Admit {
     label: Vec<(String, String)>,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Preference {
+/// How a place is chosen, and what may give way.
+#[derive(Args)]
+pub struct Placing {
+    /// Which free slot to take; balanced is the earliest, on the resource with the fewest bookings around then
+    #[arg(long, default_value = "earliest")]
+    pub placement: Preference,
+    /// The most other tasks that may move
+    #[arg(long, value_name = "N")]
+    pub max_moves: Option<u32>,
+    /// As a last resort, evict movable tasks of lower priority
+    #[arg(long)]
+    pub preempt: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Preference {
     Earliest,
     Latest,
     LeastContended,
+    Balanced,
 }
 
-#[derive(Args)]
-struct Terms {
-    /// What it needs, all at once: NAME, one of 'NAME|NAME', or any resource with the labels KEY=VALUE,KEY=VALUE
-    #[arg(value_name = "NEED", value_parser = need, required_unless_present = "resource")]
-    needs: Vec<Need>,
-    /// A need by its exact name, which may have | or = in it
-    #[arg(long, short, value_name = "NAME")]
-    resource: Vec<String>,
-    /// How long it runs, such as 90m, 1h30m or PT2H
-    #[arg(long = "for", alias = "duration", value_name = "DURATION", value_parser = typed::positive_length)]
-    length: Length,
-    /// Its earliest start [default: now]
-    #[arg(long, alias = "earliest", value_name = "TIME")]
-    from: Option<String>,
-    /// Its latest end [default: 30 days after the earliest end]
-    #[arg(long, alias = "latest", value_name = "TIME")]
-    to: Option<String>,
-    /// Start only at multiples of this, counted from midnight on the first day
-    #[arg(long, value_name = "DURATION", value_parser = typed::positive_length)]
-    step: Option<Length>,
-    #[command(flatten)]
-    usage: Usage,
-}
-
-fn need(text: &str) -> Parsed<Need> {
-    if !text.contains('=') {
-        return Ok(Need::one_of(text.split('|').map(str::trim)));
-    }
-    Ok(Need { selector: text.split(',').map(typed::label).collect::<Parsed<_>>()?, ..Default::default() })
-}
-
-impl Terms {
-    fn into_task(self, default_start: Time, zone: &Zone) -> Result<Task> {
-        let start = flags::time("--from", self.from.as_deref(), Time::now(), zone)?.unwrap_or(default_start);
-        let end = flags::time("--to", self.to.as_deref(), start, zone)?;
-        let window =
-            flags::period(start, end.unwrap_or(start.plus(self.length).plus(DEFAULT_WINDOW).min(Time::MAX)), zone)?;
-        if window.length() < self.length {
-            return Err(invalid(format!(
-                "{} does not fit between --from and --to, which are {} apart",
-                self.length,
-                window.length()
-            )));
+impl From<Preference> for Placement {
+    fn from(preference: Preference) -> Placement {
+        match preference {
+            Preference::Earliest => Placement::Earliest,
+            Preference::Latest => Placement::Latest,
+            Preference::LeastContended => Placement::LeastContended,
+            Preference::Balanced => Placement::Balanced,
         }
-        let Usage { units, setup, teardown } = self.usage;
-        let needs = self.needs.into_iter().chain(self.resource.iter().map(|name| Need::one_of([name])));
-        let (units, setup, teardown) = (Some(units), setup.map(Into::into), teardown.map(Into::into));
-        let midnight = zone.instant(zone.wall(start).0.start_of_day()).max(Time::MIN);
-        Ok(Task {
-            duration: Some(self.length.into()),
-            windows: vec![window.into()],
-            needs: needs.map(|need| Need { units, setup, teardown, ..need }).collect(),
-            step: self.step.map(Into::into),
-            step_origin: self.step.map(|_| midnight.into()),
-            ..Default::default()
-        })
     }
 }
 
 impl Find {
     pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
-        let task = self.terms.into_task(flags::soon(), &out.zone)?;
+        let client = connection.client().await?;
+        let task = self.terms.into_task("", &client, &out.zone).await?;
         let none = format!("It fits nowhere from {}.", out.zone.show_period(task.windows.first().copied()));
         let request =
             FindSlotsRequest { task: Some(task), limit: self.limit, latest: self.backward, ..Default::default() };
-        out.answer(&connection.client().await?.find_slots(request).await?, |answer| {
+        out.answer(&client.find_slots(request).await?, |answer| {
             let row = |slot: &Slot| {
                 let Period { start, end } = slot.interval.into();
                 [out.zone.show(start), out.zone.show(end), records::claims(&slot.claims)]
@@ -173,47 +134,30 @@ impl Find {
 impl Insert {
     pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
         let Booking { id, priority, label, hold, dry_run } = &self.booking;
-        let (id, priority, labels) = (id.clone(), *priority, label.iter().cloned().collect());
-        let placement = match self.placement {
-            Preference::Earliest => Placement::Earliest,
-            Preference::Latest => Placement::Latest,
-            Preference::LeastContended => Placement::LeastContended,
-        };
         let frozen_before = flags::time("--frozen-before", self.frozen_before.as_deref(), Time::now(), &out.zone)?;
-        let (client, is_from_now) = (connection.client().await?, self.terms.from.is_none());
         // Work that is booked from now on must not push other work into the past.
-        let frozen_before = frozen_before.or(is_from_now.then(Time::now));
-        let asked_at = if is_from_now { first_asked_at(&client, &id).await } else { None };
+        let frozen_before = frozen_before.or(self.terms.from.is_none().then(Time::now));
+        let client = connection.client().await?;
+        let mut task = self.terms.into_task(id, &client, &out.zone).await?;
+        task.priority = *priority;
+        task.labels = label.iter().cloned().collect();
+        self.delivery.apply_to(&mut task, &out.zone)?;
         let request = InsertRequest {
-            task: Some(Task {
-                id,
-                priority,
-                labels,
-                ..self.terms.into_task(asked_at.unwrap_or_else(flags::soon), &out.zone)?
-            }),
-            placement: placement.into(),
-            max_moves: self.max_moves,
-            preempt: self.preempt,
+            task: Some(task),
+            placement: Placement::from(self.placing.placement).into(),
+            max_moves: self.placing.max_moves,
+            preempt: self.placing.preempt,
             frozen_before: frozen_before.map(Into::into),
             pin: self.pin,
             hold_for: hold.map(Into::into),
             validate_only: *dry_run,
             ..Default::default()
         };
-        out.answer(&client.insert(request).await?, |answer| {
-            records::announce(self.booking.verb(answer.replayed), answer.reservation.as_ref(), &out.zone)?;
-            records::moves(&answer.moves, &out.zone).print()?;
-            let verb = if *dry_run { "Would evict" } else { "Evicted" };
-            answer.evicted.iter().try_for_each(|evicted| records::announce(verb, Some(evicted), &out.zone))
+        out.answer(&client.insert(request).await.map_err(in_flag_names)?, |answer| {
+            records::announce(flags::booking_verb(answer.replayed, *dry_run), answer.reservation.as_ref(), &out.zone)?;
+            records::room_made(&answer.moves, &answer.evicted, *dry_run, &out.zone)
         })
     }
-}
-
-/// The start of the window of a task that is already there, so that a repeated command asks for the same one.
-async fn first_asked_at(client: &Client, id: &str) -> Option<Time> {
-    let request = (!id.is_empty()).then(|| GetReservationRequest { id: id.into(), ..Default::default() })?;
-    let task = client.get_reservation(request).await.ok()?.reservation?.task?;
-    Some(Period::from(*task.windows.first()?).start)
 }
 
 impl Pin {
@@ -228,7 +172,7 @@ impl Admit {
         let request = AdmitRequest {
             resource: self.lane.clone(),
             id: self.id.unwrap_or_default(),
-            interval: Some(self.when.stated(None, &out.zone)?.into()),
+            interval: Some(self.when.stated(&out.zone)?.into()),
             labels: self.label.into_iter().collect(),
             ..Default::default()
         };

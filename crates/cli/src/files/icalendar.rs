@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use slotwise_client::v1::Reservation;
 
+use crate::held;
 use crate::time::{Length, Period, Time, Zone};
 
 const MAX_LINE_BYTES: usize = 75;
@@ -26,13 +27,13 @@ pub fn write(out: &mut impl Write, namespace: &str, reservations: &[Reservation]
         line("END", "STANDARD")?;
         line("END", "VTIMEZONE")?;
     }
-    for reservation in reservations {
-        let Period { start, end } = reservation.interval.into();
+    for (reservation, number, Period { start, end }) in reservations.iter().flat_map(events) {
         let resources = Vec::from_iter(reservation.claims.iter().map(|claim| escaped(&claim.resource)));
         let labels = Vec::from_iter(reservation.labels.iter().map(|(key, value)| format!("{key}: {value}")));
         line("BEGIN", "VEVENT")?;
         // The same reservation keeps its UID from one export to the next, so a calendar updates it in place.
-        line("UID", &escaped(&format!("{}@{namespace}.slotwise", reservation.id)))?;
+        let part = if number > 1 { format!(".{number}") } else { String::new() };
+        line("UID", &escaped(&format!("{}@{namespace}.slotwise{part}", reservation.id)))?;
         line("SEQUENCE", &i32::try_from(reservation.version).unwrap_or(i32::MAX).to_string())?;
         line("DTSTAMP", &now)?;
         line("DTSTART", &stamp(start))?;
@@ -47,6 +48,11 @@ pub fn write(out: &mut impl Write, namespace: &str, reservations: &[Reservation]
         line("END", "VEVENT")?;
     }
     line("END", "VCALENDAR")
+}
+
+/// An event for each stretch of work between pauses, numbered from 1.
+fn events(reservation: &Reservation) -> impl Iterator<Item = (&Reservation, usize, Period)> {
+    (1..).zip(held::working_stretches(reservation)).map(move |(number, stretch)| (reservation, number, stretch))
 }
 
 fn stamp(time: Time) -> String {

@@ -34,11 +34,11 @@ macro_rules! named {
 }
 
 named! {
-    AdmitResponse BatchResponse ConfirmResponse DeleteNamespaceResponse DeleteResourceResponse FindSlotsResponse
-    ForkResponse GetReservationResponse GetResourceResponse InsertResponse IntersectResponse ListNamespacesResponse
-    ListReservationsResponse ListResourcesResponse LowerBoundResponse PinResponse PlanResult PruneResponse
-    PutResourceResponse QueryResponse Refusal RescheduleResponse ReserveResponse Resource RestoreResponse Task
-    WatchResponse
+    AddOutageResponse AdmitResponse BatchResponse ConfirmResponse DeleteNamespaceResponse DeleteResourceResponse
+    FindSlotsResponse ForkResponse GetReservationResponse GetResourceResponse InsertOrderResponse InsertResponse
+    IntersectResponse ListNamespacesResponse ListReservationsResponse ListResourcesResponse LowerBoundResponse
+    PinResponse PlanResult PruneResponse PutResourceResponse QueryResponse Refusal RescheduleResponse ReserveResponse
+    Resource RestoreResponse Task UpdateReservationResponse WatchResponse
 }
 
 /// Unlike a [`Value`], it keeps the fields in the order of the protos.

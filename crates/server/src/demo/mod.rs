@@ -49,7 +49,7 @@ async fn load_around(api: &Api, today: Date) -> Result<()> {
         pb::ListReservationsRequest { resource: "furnace".into(), when, page_size: 1, ..Default::default() };
     if api.answer(&caller, in_furnace, listing::reservations).await?.reservations.is_empty() {
         for job in workshop::jobs(today) {
-            match api.insert(Request::new(job)).await {
+            match api.insert_order(Request::new(job)).await {
                 // What was done to an earlier run's workshop stands.
                 Err(status) if matches!(status.code(), Code::FailedPrecondition | Code::AlreadyExists) => {}
                 outcome => drop(outcome?),

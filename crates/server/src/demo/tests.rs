@@ -30,7 +30,10 @@ async fn on_any_weekday_all_the_work_fits_and_the_rush_job_moves_one_task() {
     for today in date(2027, 12, 27).series(1.day()).take(7) {
         let api = empty();
         load_around(&api, today).await.unwrap();
-        assert_eq!(reservations(&api).await.len(), workshop::jobs(today).len(), "{today}");
+        let booked = reservations(&api).await;
+        assert_eq!(booked.len(), workshop::jobs(today).iter().map(|job| job.tasks.len()).sum::<usize>(), "{today}");
+        let pauses = |own: &pb::Reservation| own.claims.iter().any(|claim| !claim.gaps.is_empty());
+        assert!(booked.iter().any(|own| pauses(own) && !own.after.is_empty() && !own.order.is_empty()), "{today}");
         assert_eq!(insert_rush_job(&api, today).await.moves.len(), 1, "{today}");
         assert!(insert_rush_job(&api, today).await.replayed);
     }
@@ -46,6 +49,25 @@ async fn an_old_workshop_has_work_today_and_room_for_the_rush_job() {
         let when = Some(When::Overlapping(hours(today, 0.0, 24.0)));
         let listed = api.list_reservations(Request::new(pb::ListReservationsRequest { when, ..Default::default() }));
         assert!(listed.await.unwrap().into_inner().reservations.len() >= 5, "{today}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_breakdown_of_a_mill_can_be_repaired_at_any_hour() {
+    let api = empty();
+    let today = date(2027, 3, 1);
+    load_around(&api, today).await.unwrap();
+    for hour in (0..24).map(f64::from) {
+        let interval = hours(today, hour, hour + 3.0);
+        let request = pb::AddOutageRequest {
+            name: "mill-1".into(),
+            outage: Some(pb::Outage { interval: Some(interval), ..Default::default() }),
+            make_room: Some(pb::MakeRoom { frozen_before: interval.start, ..Default::default() }),
+            validate_only: true,
+            ..Default::default()
+        };
+        let moves = api.add_outage(Request::new(request)).await.unwrap().into_inner().moves;
+        assert_eq!(moves.is_empty(), !(4.0..14.0).contains(&hour), "{hour}");
     }
 }
 

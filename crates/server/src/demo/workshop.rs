@@ -1,11 +1,12 @@
 //! The demo's resources and its week of work, in UTC.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use jiff::ToSpan;
 use jiff::civil::{Date, Weekday, date};
 use prost_types::Timestamp;
-use slotwise_proto::v1::{Calendar, InsertRequest, Interval, Need, Outage, Resource, Shift, Task};
+use slotwise_proto::v1::{Calendar, InsertOrderRequest, Interval, Need, Outage, Resource, Shift, Task};
 
 const CUSTOMERS: [&str; 3] = ["rail", "marine", "wind"];
 const PARTS: [&str; 11] =
@@ -54,21 +55,20 @@ pub fn resources(today: Date) -> Vec<Resource> {
     ]
 }
 
-/// From yesterday on. Nothing is ever fixed on mill-1 or a machinist from 06:00 to 09:00 or from 14:00 to 17:00, so the
-/// rush job of the printed commands always fits.
-pub fn jobs(today: Date) -> Vec<InsertRequest> {
+/// From yesterday on. Nothing is ever fixed on mill-1 or machinist-1, so the rush job of the printed commands always
+/// fits, and a breakdown of mill-1 can be repaired.
+pub fn jobs(today: Date) -> Vec<InsertOrderRequest> {
     let mut jobs = Vec::new();
     for day in today.saturating_sub(1.day()).series(1.day()).take(7) {
         let mut orders = Orders { day, number: day.day_of_year() as usize * 3, jobs: &mut jobs };
         orders.add_daily_work();
-        if !matches!(day.weekday(), Weekday::Saturday | Weekday::Sunday) {
-            orders.movable(4.0, 8.0, 17.0, [on("machinist-3"), on("mill-2")]);
-            orders.movable(3.5, 12.0, 17.0, [on("machinist-3"), on("lathe")]);
+        if matches!(day.weekday(), Weekday::Monday | Weekday::Wednesday | Weekday::Friday) {
+            orders.add_assembly();
         }
     }
     let quote = Task::new(format!("quote-{today}"), length(6.0), hours(today, 29.0, 35.0), [on("lathe")]);
     let hold_for = length(48.0).try_into().ok();
-    jobs.push(InsertRequest { task: Some(quote), pin: true, hold_for, ..Default::default() });
+    jobs.push(InsertOrderRequest { tasks: vec![quote], pin: true, hold_for, ..Default::default() });
     jobs
 }
 
@@ -80,36 +80,60 @@ fn on(resource: &str) -> Need {
 struct Orders<'a> {
     day: Date,
     number: usize,
-    jobs: &'a mut Vec<InsertRequest>,
+    jobs: &'a mut Vec<InsertOrderRequest>,
 }
 
 impl Orders<'_> {
     fn add_daily_work(&mut self) {
         let drift = f64::from(self.day.day() % 3);
-        self.fixed(10.0, 14.0, [on("machinist-1"), on("mill-1")]);
         self.fixed(17.0, 22.0 - drift / 2.0, [on("machinist-2"), on("lathe")]);
         self.fixed(21.0, 28.0 + drift, [on("mill-2")]);
         self.fixed(drift, 9.0, [Need { units: Some(2), ..on("furnace") }]);
         self.fixed(5.0 + drift, 17.0, [on("furnace")]);
         self.fixed(12.0, 21.0 + drift, [Need { units: Some(2), ..on("furnace") }]);
-        self.movable(3.0, 6.0, 22.0, [Need::labelled("class", "machinist"), on("mill-1")]);
-        self.movable(4.0, 14.0 - 3.0 * drift, 24.0, [Need { setup: length(1.0).try_into().ok(), ..on("inspection") }]);
+
+        let boring = self.step("bore", 4.0, 10.0, 96.0, [on("machinist-1"), Need::labelled("class", "mill")]);
+        self.order(38.0, [Task { pausable: true, ..boring }]);
+
+        let milling = self.step("mill", 3.0, 6.0, 70.0, [Need::labelled("class", "machinist"), on("mill-1")]);
+        let gauge = Need { setup: length(1.0).try_into().ok(), ..on("inspection") };
+        let inspection = self.step("check", 4.0, 17.0 + drift, 96.0, [gauge]);
+        self.order(30.0, [milling, inspection]);
+    }
+
+    /// More than a day's work for machinist-3, whose last step waits over the night or the weekend.
+    fn add_assembly(&mut self) {
+        let week = 7.0 * 24.0;
+        let milling = self.step("mill", 4.0, 8.0, week, [on("machinist-3"), on("mill-2")]);
+        let turning = self.step("turn", 2.0, 8.0, week, [on("machinist-3"), on("lathe")]);
+        let fitting = Task { pausable: true, ..self.step("fit", 6.0, 8.0, week, [on("machinist-3")]) };
+        self.order(4.0 * 24.0 + 16.0, [milling, turning, fitting]);
     }
 
     fn fixed(&mut self, from: f64, to: f64, needs: impl IntoIterator<Item = Need>) {
-        let task = self.task(to - from, from, to, needs);
-        self.jobs.push(InsertRequest { task: Some(task), pin: true, ..Default::default() });
+        let (id, labels) = self.next_job();
+        let task = Task { labels, ..self.step(&id, to - from, from, to, needs) };
+        self.jobs.push(InsertOrderRequest { tasks: vec![task], pin: true, ..Default::default() });
     }
 
-    fn movable(&mut self, duration: f64, from: f64, to: f64, needs: impl IntoIterator<Item = Need>) {
-        let task = self.task(duration, from, to, needs);
-        self.jobs.push(InsertRequest { task: Some(task), ..Default::default() });
+    fn order(&mut self, due: f64, steps: impl IntoIterator<Item = Task>) {
+        let (name, labels) = self.next_job();
+        let named = |step: Task| Task { id: format!("{name}-{}", step.id), labels: labels.clone(), ..step };
+        let mut tasks = Task::sequence(&name, steps.into_iter().map(named));
+        if let Some(last) = tasks.last_mut() {
+            last.due = hours(self.day, 0.0, due).end;
+        }
+        self.jobs.push(InsertOrderRequest { tasks, ..Default::default() });
     }
 
-    fn task(&mut self, duration: f64, from: f64, to: f64, needs: impl IntoIterator<Item = Need>) -> Task {
+    fn step(&self, id: &str, duration: f64, from: f64, to: f64, needs: impl IntoIterator<Item = Need>) -> Task {
+        Task::new(id, length(duration), hours(self.day, from, to), needs)
+    }
+
+    /// Its name and labels.
+    fn next_job(&mut self) -> (String, BTreeMap<String, String>) {
         self.number += 1;
-        let id = format!("{}-{}", PARTS[self.number % PARTS.len()], self.day.day_of_year());
-        let labels = [("customer".into(), CUSTOMERS[self.number % CUSTOMERS.len()].into())].into();
-        Task { labels, ..Task::new(id, length(duration), hours(self.day, from, to), needs) }
+        let name = format!("{}-{}", PARTS[self.number % PARTS.len()], self.day.day_of_year());
+        (name, [("customer".into(), CUSTOMERS[self.number % CUSTOMERS.len()].into())].into())
     }
 }

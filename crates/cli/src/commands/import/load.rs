@@ -117,13 +117,12 @@ impl Pass<'_> {
         };
         self.changed += self.count_new(&result.placed);
         self.bar.inc(result.placed.len() as u64);
-        let left_out: HashMap<_, _> =
-            result.unassigned.into_iter().map(|own| (own.id, own.refusal.unwrap_or_default())).collect();
+        let left_out: HashMap<_, _> = result.unassigned.iter().map(|own| (&own.id, own)).collect();
         let problems = part.iter().filter_map(|Entry { place, value: Task { id, .. } }| {
             Some(format!(
                 "{place}: task {} was left out: {}",
                 Quoted(id),
-                refusal::cause(left_out.get(id)?, self.load.zone)
+                refusal::why_left_out(left_out.get(id)?, self.load.zone)
             ))
         });
         match files::describe(self.load.path, problems) {

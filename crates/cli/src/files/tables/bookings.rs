@@ -1,5 +1,6 @@
 //! A row a claim. Rows that share an id are one reservation.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::io::Write;
 
@@ -11,6 +12,8 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::Mentions;
 use crate::files::sheet::{self, Row, Sheet};
 use crate::files::{Contents, Entry, Kind, cell};
+use crate::held;
+use crate::output::{counted, note};
 use crate::time::{Length, Period, Zone};
 use crate::typed::{self, Parsed};
 
@@ -79,7 +82,21 @@ fn make_ids(bookings: &mut [Entry<ReserveRequest>]) {
     }
 }
 
+/// A row holds its resource throughout, so a reservation with gaps is written as several.
 pub fn write(out: &mut impl Write, reservations: &[Reservation], zone: &Zone) -> Result<()> {
+    let mut unbroken = Vec::new();
+    let mut split = 0;
+    for reservation in reservations {
+        if held::has_gaps(reservation) {
+            unbroken.extend(held::unbroken_parts(reservation).into_iter().map(Cow::Owned));
+            split += 1;
+        } else {
+            unbroken.push(Cow::Borrowed(reservation));
+        }
+    }
+    if split > 0 {
+        note(format!("split {} with gaps into parts, whose ids end in #1, #2 and so on", counted(split, "booking")));
+    }
     let unless_zero = |length: Length| if length == Length::ZERO { String::new() } else { length.to_string() };
     let cells = move |reservation: &Reservation, claim: &Claim| {
         let (work, held) = (Period::from(reservation.interval), Period::from(claim.interval));
@@ -94,7 +111,7 @@ pub fn write(out: &mut impl Write, reservations: &[Reservation], zone: &Zone) ->
             unless_zero(held.end.since(work.end)),
         ]
     };
-    let rows = reservations.iter().flat_map(|own| own.claims.iter().map(move |claim| (cells(own, claim), &own.labels)));
+    let rows = unbroken.iter().flat_map(|own| own.claims.iter().map(move |claim| (cells(own, claim), &own.labels)));
     let headings = ["id", "resource", "start", "end", "units", "priority", "setup", "teardown"];
     super::write(out, Kind::Bookings, headings, rows)
 }

@@ -12,7 +12,7 @@ use super::viewer::Viewer;
 use crate::fault::Result;
 
 const RESOURCES_PER_PAGE: i32 = 200;
-/// Of a reservation's claims, and of its windows.
+/// Of a reservation's claims, of its windows, and of its links.
 const MAX_LISTED: usize = 50;
 /// About as many reservations as can be read in one row.
 const READABLE: usize = 16;
@@ -58,6 +58,8 @@ pub async fn reservation(viewer: Viewer, Query(question): Query<Question>) -> Re
         "claims": Vec::from_iter(own.claims.iter().take(MAX_LISTED).map(claim)),
         "claimCount": own.claims.len(),
         "windows": Vec::from_iter(windows.take(MAX_LISTED)),
+        "after": Vec::from_iter(own.after.iter().take(MAX_LISTED).map(|link| &link.id)),
+        "due": own.task.as_ref().or(own.pinned_task.as_deref()).and_then(|task| task.due).map(shapes::millis),
         "priority": own.priority,
         "expires": own.expires_at.map(shapes::millis),
         "labels": own.labels,

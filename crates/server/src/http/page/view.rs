@@ -20,9 +20,12 @@ use crate::wire::page::MAX_SIZE;
 /// A row with more than its share of these shows only its load.
 const MAX_BARS: usize = 4000;
 const MAX_BARS_PER_ROW: usize = 1000;
+const MAX_GAPS_PER_ROW: usize = 1000;
 const MAX_OUTAGES_PER_ROW: usize = 100;
 /// Changes of load within less than this part of the window are averaged.
 const COLUMNS: f64 = 400.0;
+/// A gap shorter than this part of the window is not drawn.
+const PIXELS: f64 = 4000.0;
 /// Of a profile, beyond each row's first. The load of what is left is not shown.
 const MAX_PAGES: usize = 200;
 
@@ -62,6 +65,11 @@ struct Bar {
     #[serde(skip_serializing_if = "Option::is_none")]
     held: Option<Stretch>,
     units: u64,
+    /// Those in the window that are long enough to see.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    gaps: Vec<Stretch>,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    order: String,
 }
 
 struct Survey {
@@ -148,16 +156,28 @@ impl Survey {
             ..Default::default()
         };
         let page = self.viewer.list_reservations(request).await?;
-        Ok(page.next_page_token.is_empty().then(|| page.reservations.into_iter().map(|own| bar(own, name)).collect()))
+        if !page.next_page_token.is_empty() {
+            return Ok(None);
+        }
+        let bars = Vec::from_iter(page.reservations.into_iter().map(|own| bar(own, name, stretch(self.window))));
+        let gaps: usize = bars.iter().map(|bar| bar.gaps.len()).sum();
+        Ok((gaps <= MAX_GAPS_PER_ROW).then_some(bars))
     }
 }
 
-fn bar(reservation: pb::Reservation, resource: &str) -> Bar {
+fn bar(reservation: pb::Reservation, resource: &str, [from, to]: Stretch) -> Bar {
     let work = stretch(reservation.interval);
-    let (mut held, mut units) = (work, 0);
+    let is_visible = |&[start, end]: &Stretch| start < to && from < end && end - start >= (to - from) / PIXELS;
+    let mut held = work;
+    let mut units = 0;
+    let mut gaps = Vec::new();
     for claim in reservation.claims.iter().filter(|claim| claim.resource == resource) {
         let [start, end] = stretch(claim.interval);
-        (held, units) = ([held[0].min(start), held[1].max(end)], units + u64::from(claim.units.unwrap_or(1)));
+        held = [held[0].min(start), held[1].max(end)];
+        units += u64::from(claim.units.unwrap_or(1));
+        // All the claims on one resource have the same gaps.
+        gaps = claim.gaps.iter().map(|gap| stretch(*gap)).filter(is_visible).collect();
     }
-    Bar { kind: Kind::of(&reservation), id: reservation.id, work, held: (held != work).then_some(held), units }
+    let kind = Kind::of(&reservation);
+    Bar { kind, id: reservation.id, work, held: (held != work).then_some(held), units, gaps, order: reservation.order }
 }
