@@ -25,7 +25,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .boxed(".slotwise.v1.Reservation.pinned_task")
         // Programs rely on these traits, which prost would not derive with a list or a string inside.
         .type_attribute(".slotwise.v1.Claim", "#[derive(Eq, Hash)]")
-        .extern_path(".slotwise.v1.Outage", "crate::outage::Outage")
+        .extern_path(".slotwise.v1.Outage", "crate::v1::Outage")
         .enum_attribute(".", "#[non_exhaustive]")
         .server_mod_attribute(".", "#[doc(hidden)]")
         .compile_fds_with_config(descriptors, config)?;

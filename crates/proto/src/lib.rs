@@ -4,7 +4,6 @@
 //! pattern with `..`.
 
 mod codec;
-mod outage;
 mod shortcuts;
 // Shared by the server and the client, and no part of the stable API.
 #[doc(hidden)]
@@ -13,7 +12,10 @@ pub mod transport;
 /// The package `slotwise.v1`.
 #[allow(clippy::all, reason = "generated")]
 pub mod v1 {
-    pub use crate::outage::{Outage, OutageId, OutageIdTooLong};
+    #[warn(clippy::all)]
+    mod outage;
+
+    pub use outage::{Outage, OutageId, OutageIdTooLong};
 
     tonic::include_proto!("slotwise.v1");
 }

@@ -49,6 +49,12 @@ impl Fault {
         Fault::new(ErrorReason::Overloaded, format!("the server is at its limit of {what} ({limit}); try again later"))
     }
 
+    /// `what` is something that an older node of the cluster does not know.
+    pub fn upgrade_pending(what: &str) -> Fault {
+        let message = format!("{what} cannot be used until the cluster's last node of an older version has stopped");
+        Fault::new(ErrorReason::UpgradePending, message)
+    }
+
     pub fn shutting_down() -> Fault {
         Fault::new(ErrorReason::ShuttingDown, "the server is stopping")
     }

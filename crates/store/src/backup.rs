@@ -5,25 +5,37 @@
 
 use slotwise_core::ledger::Ledger;
 
-use crate::format::{SnapshotReader, snapshot_chunks};
+use crate::format::{SnapshotReader, format_1, snapshot_chunks};
 use crate::{Error, FORMAT_VERSION, Result};
 
 const MAGIC: &[u8; 16] = b"Slotwise backup\n";
+/// The magic and the format version.
+pub const HEADER_BYTES: usize = MAGIC.len() + size_of::<u32>();
 /// Above the largest chunk that is ever written: a nearly full one, and then the largest record.
 const MAX_CHUNK_BYTES: usize = 8 << 20;
 /// Leaves room to count on from any restored revision within a signed 64-bit column.
 const MAX_REVISION: u64 = 1 << 62;
 
-/// The backup, in pieces to be joined.
-pub fn write(ledger: Ledger) -> impl Iterator<Item = Vec<u8>> {
+/// The backup, in pieces to be joined. `format` is that of the store which holds the ledger.
+pub fn write(ledger: Ledger, format: u32) -> impl Iterator<Item = Vec<u8>> {
     let chunks = snapshot_chunks("", ledger).map(|chunk| [&(chunk.len() as u32).to_le_bytes()[..], &chunk].concat());
-    std::iter::once([&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat()).chain(chunks)
+    std::iter::once([&MAGIC[..], &format.to_le_bytes()].concat()).chain(chunks)
+}
+
+/// The format that the first [`HEADER_BYTES`] of a backup name, if it is one that can be read.
+pub fn format_of(header: &[u8]) -> Result<u32> {
+    match header.strip_prefix(MAGIC).and_then(<[u8]>::first_chunk).copied().map(u32::from_le_bytes) {
+        None | Some(0) => Err(not_a_backup()),
+        Some(format) if format > FORMAT_VERSION => Err(Error::NewerFormat(format)),
+        Some(format) => Ok(format),
+    }
 }
 
 /// Reads a backup that arrives cut at any points.
 #[derive(Default)]
 pub struct Reader {
     unread: Vec<u8>,
+    format: u32,
     /// Set once the magic has been seen.
     snapshot: Option<SnapshotReader>,
 }
@@ -33,14 +45,11 @@ impl Reader {
         self.unread.extend_from_slice(bytes);
         let mut rest = self.unread.as_slice();
         if self.snapshot.is_none()
-            && let Some((magic, after)) = rest.split_first_chunk()
-            && let Some((version, after)) = after.split_first_chunk()
+            && let Some((header, after)) = rest.split_at_checked(HEADER_BYTES)
         {
-            match u32::from_le_bytes(*version) {
-                version if magic != MAGIC || version == 0 => return Err(not_a_backup()),
-                version if version > FORMAT_VERSION => return Err(Error::NewerFormat(version)),
-                _ => (self.snapshot, rest) = (Some(SnapshotReader::default()), after),
-            }
+            self.format = format_of(header)?;
+            self.snapshot = Some(SnapshotReader::default());
+            rest = after;
         }
         while let Some(snapshot) = &mut self.snapshot
             && let Some((length, after)) = rest.split_first_chunk()
@@ -68,6 +77,9 @@ impl Reader {
             return Err(Error::damaged("the backup is cut short"));
         }
         let ledger = snapshot.finish()?;
+        if self.format == 1 && !format_1::holds(&ledger) {
+            return Err(Error::damaged("it claims format 1, and has fields of a later one"));
+        }
         if ledger.revision.0 > MAX_REVISION { Err(Error::damaged("its revision is out of range")) } else { Ok(ledger) }
     }
 }
@@ -90,7 +102,7 @@ mod tests {
     #[test]
     fn a_backup_reads_back_however_it_is_cut() {
         let (ledger, _) = sample(5000);
-        let bytes = write(ledger.clone()).collect::<Vec<_>>().concat();
+        let bytes = write(ledger.clone(), FORMAT_VERSION).collect::<Vec<_>>().concat();
         for piece in [1, 7, 4096, bytes.len()] {
             assert_equal(&read(&bytes, piece).unwrap(), &ledger);
         }
@@ -98,7 +110,7 @@ mod tests {
 
     #[test]
     fn every_flipped_byte_and_every_cut_is_noticed() {
-        let bytes = write(sample(3).0).collect::<Vec<_>>().concat();
+        let bytes = write(sample(3).0, FORMAT_VERSION).collect::<Vec<_>>().concat();
         for index in 0..bytes.len() {
             let mut flipped = bytes.clone();
             flipped[index] ^= 0x10;

@@ -7,8 +7,8 @@ use slotwise_core::base::time::{Interval, Span, Time};
 use slotwise_core::ledger::{Change, Ending, Event, Ledger, Update, View};
 use slotwise_core::model::fingerprint::Fingerprint;
 use slotwise_core::model::{
-    Calendar, CandidateTerms, Claim, Grid, Labels, Lane, LaneKind, Outage, Reservation, Resource, Revision, Shift,
-    Slot, Task, Units,
+    Calendar, CandidateTerms, Claim, Gaps, Grid, Labels, Lane, LaneKind, Link, Outage, Reservation, Resource, Revision,
+    Shift, Slot, Task, Units,
 };
 
 use crate::{Error, Lease, Piece, Record, Store, load, stage_snapshot, sweep};
@@ -156,12 +156,15 @@ pub fn sample(bookings: i64) -> (Ledger, Vec<Arc<Change>>) {
                 start: text("00:00"),
                 end: text("00:01"),
                 first_day: text("1970-01-01"),
-                last_day: text(""),
+                last_day: text("1970-01-02"),
             }],
             closed_days: vec![text("1970-01-02")],
             expanded: vec![span(0, 60_000_000)],
         }),
-        down: vec![Outage::new(span(-9, -8), None), Outage::new(span(0, 5), Units::new(1))],
+        down: vec![
+            Outage::new(span(-9, -8), None),
+            Outage { id: text("bearing"), ..Outage::new(span(0, 5), Units::new(1)) },
+        ],
         ..Resource::new("mill".into(), Units::new(9).unwrap())
     };
     commit(&|_| Event::ResourcePut(Arc::new(mill.clone())));
@@ -206,9 +209,37 @@ pub fn sample(bookings: i64) -> (Ledger, Vec<Arc<Change>>) {
         commit(&|l| Event::updated(Update::Pinned, current(l), current(l).revised().with_task(None)));
         commit(&|l| Event::Ended { how, reservation: current(l) });
     }
+    let [cut, paint] = linked_steps();
+    commit(&|_| Event::Booked(Arc::new(cut.clone())));
+    commit(&|_| Event::Booked(Arc::new(paint.clone())));
+    let current = |ledger: &Ledger| ledger.reservation(&paint.id).unwrap();
+    commit(&|l| Event::updated(Update::Pinned, current(l), current(l).revised().pinned()));
+    let edited = |ledger: &Ledger| current(ledger).revised().with_details(|details| details.is_updated = true);
+    commit(&|l| Event::updated(Update::Edited, current(l), edited(l)));
     for index in 0..bookings {
         let id = format!("booking-{index}");
         commit(&|_| Event::Booked(Arc::new(Reservation::new(id.as_str().into(), slot(index * 3), Fingerprint(7)))));
     }
     (ledger, changes)
+}
+
+/// Two steps of an order, of which the first pauses.
+fn linked_steps() -> [Reservation; 2] {
+    let span = |start, end| Interval::new(Time(start), Time(end));
+    let step = |id: &str, duration| Task {
+        order: Some("chair".into()),
+        due: Some(Time(-70)),
+        weight: 3,
+        grid: Some(Grid { step: Span(1), origin: Time(0) }),
+        step_from_opening: true,
+        ..Task::simple(id.into(), Span(duration), span(-100, 0), vec!["mill".into()])
+    };
+    let book = |task, interval, gaps| {
+        let claim = Claim { resource: "mill".into(), units: Units::ONE, interval, track: None };
+        let slot = Slot { gaps: Gaps::new(vec![gaps]), ..Slot::new(interval, [claim].into()) };
+        Reservation::of_task(Arc::new(task), slot, Fingerprint(1))
+    };
+    let cut = Task { pausable: true, ..step("cut", 7) };
+    let paint = Task { after: vec![Link { id: "cut".into(), lag: Span(4) }], ..step("paint", 5) };
+    [book(cut, span(-100, -90), vec![span(-98, -97), span(-95, -93)]), book(paint, span(-80, -75), Vec::new())]
 }

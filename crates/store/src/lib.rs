@@ -15,13 +15,14 @@ mod sqlite;
 use std::sync::Arc;
 
 pub use error::{Error, Result};
+pub use format::format_1;
 pub use memory::MemoryStore;
 pub use persist::{Loaded, load, stage_snapshot, sweep};
 use slotwise_core::model::Revision;
 pub use sqlite::SqliteStore;
 
-/// Raise it for any change that an older server would misread, a new field included, and migrate in `open`.
-pub const FORMAT_VERSION: u32 = 1;
+/// Raise it for any change that an older server would misread, a new field included, and add a migration.
+pub const FORMAT_VERSION: u32 = 2;
 
 /// The right to write to a namespace. In a store that can be shared, it ends when the namespace is next acquired.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -85,6 +86,11 @@ pub trait Store: Send + Sync {
     /// Gives a little of the space that sweeps have freed back to the system, and says whether there may be more.
     fn shrink(&self) -> Result<bool> {
         Ok(false)
+    }
+
+    /// The newest format that may be written. It never falls, and is behind only while an older node shares the store.
+    fn format(&self) -> u32 {
+        FORMAT_VERSION
     }
 
     /// Brings what an earlier version stored up to date. It comes after loading and `flush`, and before any write.

@@ -5,6 +5,7 @@ mod connecting;
 mod placement;
 mod settings;
 mod standby;
+mod upgrade;
 
 use std::time::Duration;
 

@@ -117,7 +117,7 @@ async fn a_node_starts_and_runs_under_a_publication_of_all_tables() {
     assert!(node.terminate().success());
     assert_eq!(postgres.execute(TABLES_WITHOUT_A_KEY), [""; 0]);
     postgres.execute(RELEASED_FORMAT_TABLE);
-    assert_eq!(postgres.execute("SELECT version FROM slotwise.format"), ["1"]);
+    assert_eq!(postgres.execute("SELECT version FROM slotwise.format"), ["2"]);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -141,6 +141,6 @@ async fn a_format_table_without_a_key_gets_one_unless_it_is_being_dumped() {
 
     node.restart();
     assert_eq!(postgres.execute(TABLES_WITHOUT_A_KEY), [""; 0]);
-    assert_eq!(postgres.execute("UPDATE slotwise.format SET version = version RETURNING version"), ["1"]);
+    assert_eq!(postgres.execute("UPDATE slotwise.format SET version = version RETURNING version"), ["2"]);
     node.client().await.reserve(booking("k", 0, 1, &["r"])).await.unwrap();
 }

@@ -124,7 +124,7 @@ fn to_json(type_name: &str, messages: Vec<impl Message>) -> Value {
     json!(Vec::from_iter(messages.iter().map(dynamic)))
 }
 
-async fn contents(client: &Client) -> Value {
+pub async fn contents(client: &Client) -> Value {
     let week =
         GetProfileRequest { resource: "saw".into(), interval: Some(span(-HOUR, 168 * HOUR)), ..Default::default() };
     json!({
@@ -134,14 +134,19 @@ async fn contents(client: &Client) -> Value {
     })
 }
 
-/// All that a server tells of the namespaces `default`, which is only a log, and `copy`, a snapshot and a log.
 async fn answers(client: &Client) -> Value {
+    answers_up_to(client, EventKind::ResourceDeleted).await
+}
+
+/// All that a server tells of the namespaces `default`, which is only a log, and `copy`, a snapshot and a log.
+/// The log must have every kind of event up to `last_kind`.
+pub async fn answers_up_to(client: &Client, last_kind: EventKind) -> Value {
     let namespaces: Vec<Namespace> = client.namespaces(Default::default()).try_collect().await.unwrap();
     let revision = namespaces.iter().find(|namespace| namespace.name == "default").unwrap().revision;
     let watch = client.watch(WatchRequest { after_revision: Some(0), ..Default::default() }).await.unwrap();
     let changes: Vec<WatchResponse> = watch.skip(1).take(revision as usize).try_collect().await.unwrap();
     let kinds = BTreeSet::from_iter(changes.iter().flat_map(|change| &change.events).map(|event| event.kind));
-    assert!(kinds.into_iter().eq(EventKind::Reserved as i32..=EventKind::ResourceDeleted as i32));
+    assert!(kinds.into_iter().eq(EventKind::Reserved as i32..=last_kind as i32));
     json!({
         "namespaces": to_json("Namespace", namespaces),
         "changes": to_json("WatchResponse", changes),
@@ -151,11 +156,15 @@ async fn answers(client: &Client) -> Value {
 }
 
 fn expected() -> Value {
-    serde_json::from_slice(&fs::read(Path::new(FIXTURE).join("answers.json")).unwrap()).unwrap()
+    read_answers(FIXTURE)
+}
+
+pub fn read_answers(fixture: &str) -> Value {
+    serde_json::from_slice(&fs::read(Path::new(fixture).join("answers.json")).unwrap()).unwrap()
 }
 
 /// What no listing shows: the fingerprints, and an online lane's latest arrival.
-async fn assert_remembers_requests(client: &Client) {
+pub async fn assert_remembers_requests(client: &Client) {
     assert_eq!(book_every_shape(client).await, [true; 5]);
     assert_eq!(client.admit(admission("late", 12, 13)).await.unwrap_err().reason(), Some(ErrorReason::LaneRule));
 }
@@ -187,9 +196,14 @@ async fn a_backup_of_format_1_restores() {
 async fn make_the_fixture() {
     let fixture = Path::new(FIXTURE);
     assert!(slotwise_store::FORMAT_VERSION == 1 && !fixture.exists(), "a fixture is made only once");
+    make_fixture(fixture, EventKind::ResourceDeleted, async |_| {}).await;
+}
+
+pub async fn make_fixture(fixture: &Path, last_kind: EventKind, use_additions: impl AsyncFnOnce(&Client)) {
     let mut server = Server::start(&[]);
     let client = server.client().await;
     live_a_little(&client).await;
+    use_additions(&client).await;
     client.fork(ForkRequest { target: "copy".into(), ..Default::default() }).await.unwrap();
     put_all(&client.with_namespace("deleted"), &["mill"]).await;
     client.delete_namespace(DeleteNamespaceRequest { namespace: "deleted".into() }).await.unwrap();
@@ -201,7 +215,7 @@ async fn make_the_fixture() {
     client.with_namespace("copy").release(releasing("confirmed")).await.unwrap();
     client.with_namespace("copy").reserve(booking("after-the-snapshot", 40, 50, &["mill"])).await.unwrap();
     let backup: Vec<Vec<u8>> = client.backup(Default::default()).await.unwrap().try_collect().await.unwrap();
-    let answers = answers(&client).await;
+    let answers = answers_up_to(&client, last_kind).await;
     server.kill();
 
     fs::create_dir_all(fixture.join("data")).unwrap();

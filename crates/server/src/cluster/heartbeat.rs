@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use slotwise_store::postgres::Member;
-use slotwise_store::{Error, Store};
+use slotwise_store::{Error, FORMAT_VERSION, Store};
 
 use super::{Cluster, preferred};
 use crate::engine::{Deadline, blocking};
@@ -15,7 +15,16 @@ impl Cluster {
     /// Joins, and keeps the membership and the balance up until [`Cluster::leave`].
     pub async fn join(self: &Arc<Self>) -> Result<()> {
         let cluster = self.clone();
-        blocking(move || Ok(cluster.store.join(&cluster.address).and_then(|()| cluster.renew())?)).await?;
+        blocking(move || {
+            cluster.store.join(&cluster.address)?;
+            cluster.renew()?;
+            cluster.raise_format();
+            Ok(())
+        })
+        .await?;
+        if self.store.format() < FORMAT_VERSION {
+            tracing::info!("keeping to the older format and API until no older node is left");
+        }
         // Two loops, so that loading a large namespace never delays a renewal.
         for work in [Cluster::beat, Cluster::balance] {
             let cluster = self.clone();
@@ -79,9 +88,17 @@ impl Cluster {
         Ok(())
     }
 
+    /// A failure leaves the cluster working in its old format, and the next round tries again.
+    fn raise_format(&self) {
+        if let Err(error) = self.store.raise_format() {
+            tracing::warn!(%error, "could not raise the database's format");
+        }
+    }
+
     /// Takes the vacant namespaces that fall to this node, and gives away those that fall to another.
     fn balance(&self) -> Result<()> {
         self.check_live()?;
+        self.raise_format();
         let members = self.members.lock().clone();
         for (name, is_own) in self.store.vacant_or_own()? {
             let _turn = self.turn(&name).blocking_lock();

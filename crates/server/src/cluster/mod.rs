@@ -2,6 +2,7 @@
 //!
 //! The database decides ownership. What is kept here about other nodes is only a hint of where to forward to.
 
+pub mod additions;
 pub mod advertise;
 mod heartbeat;
 mod peer;
@@ -154,6 +155,7 @@ impl Cluster {
         // Read before the lease is taken: if the node joins anew in between, this one has lapsed for good.
         let node_lease = self.node_lease.read().clone();
         let lease = self.store.acquire(name)?.ok_or_else(|| Fault::failover(name))?;
+        self.store.refresh_format()?;
         self.engine.load(&*self.store, lease, node_lease)
     }
 

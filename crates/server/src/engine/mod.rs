@@ -36,7 +36,7 @@ pub use search::{Found, Search, Stop};
 use slotwise_core::base::time::Time;
 use slotwise_core::ledger::{Ledger, ResourceIndex};
 use slotwise_core::model::Revision;
-use slotwise_store::{Lease, Store};
+use slotwise_store::{FORMAT_VERSION, Lease, Store};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 
@@ -139,12 +139,18 @@ impl Engine {
     }
 
     fn launch(&self, feed: Arc<Feed>, ledger: Ledger, node_lease: Option<Arc<NodeLease>>) -> Arc<Namespace> {
-        let namespace = Arc::new(Namespace::new(feed.clone(), ledger, node_lease));
+        let store = self.journal.as_ref().map(|journal| journal.store.clone());
+        let namespace = Arc::new(Namespace::new(feed.clone(), ledger, node_lease, store));
         tokio::spawn(expiry::run(Arc::downgrade(&namespace), feed.clone(), self.journal.clone()));
         if let Some(journal) = &self.journal {
             tokio::spawn(snapshots::run(Arc::downgrade(&namespace), feed, journal.clone()));
         }
         namespace
+    }
+
+    /// See [`Store::format`].
+    pub fn format(&self) -> u32 {
+        self.journal.as_ref().map_or(FORMAT_VERSION, |journal| journal.store.format())
     }
 
     pub fn get(&self, name: &str) -> Option<Arc<Namespace>> {

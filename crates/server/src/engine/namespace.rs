@@ -8,6 +8,7 @@ use slotwise_core::ledger::{Change, Event, Ledger, ResourceIndex, Turnover, View
 use slotwise_core::model::error::Result as CoreResult;
 use slotwise_core::model::{ResourceName, Revision};
 use slotwise_core::rules::Checked;
+use slotwise_store::{Store, format_1};
 use tokio::sync::{RwLock, RwLockWriteGuard};
 use tokio::task::block_in_place;
 
@@ -30,6 +31,7 @@ pub struct Namespace {
     head: Mutex<Head>,
     /// Set on a node of a cluster.
     node_lease: Option<Arc<NodeLease>>,
+    store: Option<Arc<dyn Store>>,
     /// Held while a snapshot of this namespace is written. It comes before the gate.
     pub(super) snapshotting: Mutex<()>,
 }
@@ -94,7 +96,12 @@ impl Drop for Turn<'_> {
 }
 
 impl Namespace {
-    pub(super) fn new(feed: Arc<Feed>, ledger: Ledger, node_lease: Option<Arc<NodeLease>>) -> Namespace {
+    pub(super) fn new(
+        feed: Arc<Feed>,
+        ledger: Ledger,
+        node_lease: Option<Arc<NodeLease>>,
+        store: Option<Arc<dyn Store>>,
+    ) -> Namespace {
         let namespace = Namespace {
             feed,
             turns: RwLock::new(()),
@@ -102,6 +109,7 @@ impl Namespace {
             shards: Shards::new(),
             head: Mutex::default(),
             node_lease,
+            store,
             snapshotting: Mutex::new(()),
         };
         namespace.install(&namespace.enter_alone(), ledger);
@@ -254,7 +262,8 @@ impl Namespace {
                 return Attempt::Overtaken;
             }
             let view = LockedView { locked, look_up: &look_up, head: &self.head };
-            let decision = bugs::contain(|| (transaction.decide)(&view)).and_then(|decision| Ok(decision?));
+            let decision =
+                bugs::contain(|| (transaction.decide)(&view)).and_then(|decision| self.fit_to_format(decision?));
             let turnover = decision.as_ref().map(|decision| Turnover::of(&decision.events, &view)).unwrap_or_default();
 
             let mut head = lock(&self.head);
@@ -288,6 +297,14 @@ impl Namespace {
             });
             Attempt::Decided(Seen { revision: change.revision, result: Ok(Done { change: Some(change), answer }) })
         })
+    }
+
+    /// While older nodes may take the namespace over, memory holds no more than they can read from the store.
+    pub(super) fn fit_to_format<T>(&self, mut decision: Checked<T>) -> Result<Checked<T>> {
+        if self.store.as_ref().is_some_and(|store| store.format() == 1) && !format_1::reduce(&mut decision.events) {
+            return Err(Fault::upgrade_pending("storage format 2, which this change needs,"));
+        }
+        Ok(decision)
     }
 
     fn apply(&self, change: &Change, locked: &mut Locked<'_>) {

@@ -132,7 +132,7 @@ impl Namespace {
                 early => early,
             };
             let Some(ticket) = ticket.filter(|_| !decision.events.is_empty()) else {
-                return Ok(show(search, &cut, decision));
+                return Ok(show(self, search, &cut, decision));
             };
             let asked = cut.take_asked();
             let commit = Commit {
@@ -207,7 +207,12 @@ struct Commit<'a> {
 }
 
 /// What changes nothing took place when its cut was taken.
-fn show<S: Search>(search: &S, cut: &Cut<'_>, mut decision: Decision<S::Answer>) -> Seen<Done<Found<S::Answer>>> {
+fn show<S: Search>(
+    namespace: &Namespace,
+    search: &S,
+    cut: &Cut<'_>,
+    mut decision: Decision<S::Answer>,
+) -> Seen<Done<Found<S::Answer>>> {
     let revision = cut.revision();
     let result = search.finish(&mut decision.events, now()).map_err(Fault::from).and_then(|()| {
         let view: &dyn View = cut;
@@ -216,6 +221,7 @@ fn show<S: Search>(search: &S, cut: &Cut<'_>, mut decision: Decision<S::Answer>)
             bugs::internal("the search broke a rule")
         })
     });
+    let result = result.and_then(|checked| namespace.fit_to_format(checked));
     let found = |checked: Checked<_>| Done::shown(revision, checked.map(|answer| Found { answer, drift: Drift::None }));
     Seen { revision, result: result.map(found) }
 }

@@ -16,7 +16,7 @@ use tonic::Streaming;
 
 use super::dispatch::Routed;
 use super::namespace::not_found;
-use super::{Answers, Api, Call};
+use super::{Answers, Api, Call, upgrade};
 use crate::Quoted;
 use crate::access::Access;
 use crate::caller::Caller;
@@ -42,11 +42,13 @@ pub async fn backup(call: Call, _: pb::BackupRequest) -> Result<Answers<pb::Back
     let feed = call.namespace.feed.clone();
     let (footprint, removed_before) = (feed.account.bytes(), feed.account.removed());
     let ledger = durable_cut(&call.namespace).await?;
+    // Read after the cut, so that it holds all that is in it.
+    let format = call.engine.format();
     let mut kept_alive = call.engine.memory.reserve(0)?;
     let (sender, receiver) = mpsc::channel(2);
     // An async task, so that a caller who stops reading ties up no thread.
     tokio::spawn(async move {
-        let mut pieces = backup::write(ledger);
+        let mut pieces = backup::write(ledger, format);
         'sending: while let Some(piece) = block_in_place(|| pieces.next()) {
             for chunk in piece.chunks(MESSAGE_BYTES) {
                 let room = loop {
@@ -73,7 +75,9 @@ pub async fn restore(
     let _slot = api.engine.stream_slot()?;
     let first = parse::required("chunk", requests.message().await?)?;
     let name = parse::namespace(&first.namespace)?.to_owned();
-    let requests = stream::iter([Ok(first)]).chain(requests);
+    caller.grant.check(&name, pb::RestoreRequest::ACCESS)?;
+    let leading = upgrade::check_backup(&api.engine, first, &mut requests).await?;
+    let requests = stream::iter(leading).map(Ok).chain(requests);
     let target = match api.route(caller, &name, pb::RestoreRequest::ACCESS).await? {
         Route::Local(target) => target,
         // If the caller's stream breaks, the other node sees a backup that is cut short, and refuses it.
@@ -120,6 +124,10 @@ pub async fn fork(api: &Api, caller: &Caller, request: pb::ForkRequest) -> Resul
             read_backup(answers.map_ok(|answer: pb::BackupResponse| answer.chunk), &mut reserved).await?
         }
     };
+    // The source's node may have learned of a new format before this one.
+    if let Some(cluster) = api.cluster.clone() {
+        blocking(move || Ok(cluster.store.refresh_format()?)).await?;
+    }
     Ok(pb::ForkResponse { revision: fill(api, &target, ledger, reserved).await?.0 })
 }
 

@@ -7,7 +7,7 @@ use prost::Message;
 use tokio::sync::OwnedSemaphorePermit;
 use tonic::{Request, Response, Status};
 
-use super::{Answers, Call};
+use super::{Answers, Call, upgrade};
 use crate::access::Access;
 use crate::caller::{Caller, by_deadline};
 use crate::cluster::{Cluster, Peer, Route};
@@ -105,7 +105,9 @@ impl Api {
     ) -> Result<A> {
         let mut reroutes = if self.cluster.is_some() && !caller.is_forwarded() { REROUTES } else { 0 };
         loop {
-            let outcome = match self.route(caller, request.namespace(), Q::ACCESS).await {
+            let route = self.route(caller, request.namespace(), Q::ACCESS).await;
+            let route = route.and_then(|route| upgrade::check_call(&self.engine, Q::PATH, &request).map(|()| route));
+            let outcome = match route {
                 Ok(Route::Local(namespace)) if reroutes == 0 => {
                     return here(self.call(caller, namespace), request).await;
                 }

@@ -17,7 +17,8 @@ mod profile;
 mod repair;
 mod services;
 mod task_list;
-pub mod watch;
+pub mod upgrade;
+mod watch;
 mod working_memory;
 pub mod write;
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use futures_util::{FutureExt, StreamExt, stream};
+use futures_util::{FutureExt, StreamExt, TryFutureExt, stream};
 use prost::Message;
 use slotwise_core::model::{Revision, validate};
 use slotwise_proto::v1::{self as pb, PipelineRequest, PipelineResponse};
@@ -17,7 +17,7 @@ use tracing::Instrument;
 use super::call::LONG_REQUEST_BYTES;
 use super::dispatch::{Routed, Streamed, guarded};
 use super::write::{kinds, perform, slot_for_calendars};
-use super::{Answers, Api};
+use super::{Answers, Api, upgrade};
 use crate::caller::Caller;
 use crate::cluster::{Peer, Route};
 use crate::engine::{Namespace, Seen, in_place};
@@ -119,7 +119,7 @@ impl Pipeline {
     }
 
     /// Applies or forwards a message, and returns its answer to come with the bytes that it holds meanwhile.
-    async fn accept(&mut self, request: PipelineRequest) -> Result<(Pending, usize)> {
+    async fn accept(&mut self, mut request: PipelineRequest) -> Result<(Pending, usize)> {
         let name = parse::namespace(&request.namespace)?;
         if !self.targets.contains_key(name) {
             if self.targets.len() == MAX_TARGETS {
@@ -133,10 +133,22 @@ impl Pipeline {
             };
             self.targets.insert(name.to_owned(), target);
         }
-        match &self.targets[name] {
+        let target = &self.targets[name];
+        let refused = upgrade::take_refused(&self.api.engine, &mut request);
+        let (pending, bytes) = self.send_to(target, request).await?;
+        if refused.is_empty() {
+            return Ok((pending, bytes));
+        }
+        let bytes = bytes + refused.bytes();
+        Ok((pending.map_ok(|response| refused.merge_into(response)).boxed(), bytes))
+    }
+
+    async fn send_to(&self, target: &Target, request: PipelineRequest) -> Result<(Pending, usize)> {
+        match target {
             Target::Local(namespace) => self.apply(namespace.clone(), request).await,
             Target::Remote { requests, answers, gone } => {
-                let (api, name, answers) = (self.api.clone(), name.to_owned(), answers.clone());
+                let name = parse::namespace(&request.namespace)?.to_owned();
+                let (api, answers) = (self.api.clone(), answers.clone());
                 // If the other node has gone, its answers say why.
                 gone.run_until_cancelled(requests.send(request)).await;
                 let answer = async move {

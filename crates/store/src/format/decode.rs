@@ -107,6 +107,13 @@ pub fn reservation(
         let task = task(*stored, &reservation)?;
         reservation = reservation.with_details(|details| details.pinned_task = Some(Arc::new(task)));
     }
+    let is_on_lane = reservation.claims.iter().any(|claim| claim.track.is_some());
+    if is_on_lane && reservation.has_details() {
+        return Err(Error::damaged(format!(
+            "{:?} is on a lane, and has fields that a lane does not allow",
+            reservation.id
+        )));
+    }
     validate::reservation(&reservation).map_err(|error| error.under("reservation"))?;
     Ok(Arc::new(reservation))
 }

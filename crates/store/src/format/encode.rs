@@ -110,7 +110,7 @@ pub fn reservation(reservation: &Reservation) -> stored::Reservation {
     }
 }
 
-fn task(task: &Task) -> stored::Task {
+pub fn task(task: &Task) -> stored::Task {
     stored::Task {
         duration: task.duration.0,
         windows: intervals(&task.windows),

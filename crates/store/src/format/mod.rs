@@ -2,9 +2,12 @@
 
 mod decode;
 mod encode;
+pub mod format_1;
 mod log;
 mod messages;
 mod snapshot;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use log::replay;
 pub(crate) use snapshot::{SnapshotReader, snapshot_chunks};

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::{PostgresStore, Session};
-use crate::{Error, Lease, Result};
+use crate::{Error, FORMAT_VERSION, Lease, Result};
 
 /// One run of one server. A node that loses its place joins again under a new id.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,9 +21,13 @@ impl PostgresStore {
     /// Enters as a new node that holds nothing.
     pub fn join(&self, address: &str) -> Result<()> {
         [&self.log, &self.bulk, &self.directory].into_iter().for_each(Session::reset);
-        let sql = "INSERT INTO slotwise.nodes (address, expires_at)
-                   VALUES ($1, clock_timestamp() + make_interval(secs => $2)) RETURNING id";
-        let rows = self.heartbeat.query(sql, &[&address, &self.lease_time.as_secs_f64()])?;
+        let sql = "WITH joined AS (
+                       INSERT INTO slotwise.nodes (address, expires_at)
+                       VALUES ($1, clock_timestamp() + make_interval(secs => $2)) RETURNING id
+                   )
+                   INSERT INTO slotwise.node_formats SELECT id, $3 FROM joined RETURNING id";
+        let (seconds, format) = (self.lease_time.as_secs_f64(), FORMAT_VERSION.cast_signed());
+        let rows = self.heartbeat.query(sql, &[&address, &seconds, &format])?;
         self.node_id.store(rows.first().ok_or(Error::Fenced)?.try_get(0)?, SeqCst);
         Ok(())
     }

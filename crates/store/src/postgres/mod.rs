@@ -10,7 +10,8 @@ mod migrate;
 mod session;
 mod target;
 
-use std::sync::atomic::AtomicI64;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicI64, AtomicU32};
 use std::time::{Duration, Instant};
 
 pub use membership::Member;
@@ -19,7 +20,7 @@ use slotwise_core::model::Revision;
 pub use target::Target;
 use tokio_postgres::Row;
 
-use crate::{Error, Lease, Piece, Record, Result, Store};
+use crate::{Error, FORMAT_VERSION, Lease, Piece, Record, Result, Store};
 
 /// For loading and for snapshots, whose pages may be large.
 const DATA_TIMEOUT: Duration = Duration::from_secs(10);
@@ -34,10 +35,12 @@ pub struct PostgresStore {
     heartbeat: Session,
     lease_time: Duration,
     node_id: AtomicI64,
+    /// The database's format when this node last looked.
+    format: AtomicU32,
 }
 
 impl PostgresStore {
-    /// Connects and migrates. The node must [`join`](Self::join) before it can acquire anything.
+    /// Connects and prepares the schema. The node must [`join`](Self::join) before it can acquire anything.
     pub fn open(target: &Target, lease_time: Duration) -> Result<PostgresStore> {
         let store = PostgresStore {
             log: Session::new(target, lease_time).with_fixed_plans(),
@@ -46,13 +49,33 @@ impl PostgresStore {
             heartbeat: Session::new(target, lease_time),
             lease_time,
             node_id: AtomicI64::new(0),
+            format: AtomicU32::new(0),
         };
         store.bulk.execute_script(&backend::end_orphans(lease_time.max(DATA_TIMEOUT)))?;
-        migrate::migrate(&store.bulk)?;
+        store.format.store(migrate::prepare(&store.bulk)?, SeqCst);
         if !store.bulk.query("SELECT WHERE current_setting('fsync') = 'off'", &[])?.is_empty() {
             tracing::warn!("the database has fsync off, so a power cut can lose acknowledged changes");
         }
         Ok(store)
+    }
+
+    /// Moves the database to the current format if no older node is left, and keeps such nodes out from then on.
+    pub fn raise_format(&self) -> Result<()> {
+        if self.format() < FORMAT_VERSION {
+            migrate::raise_format(&self.bulk)?;
+        }
+        self.refresh_format()
+    }
+
+    /// Finds out whether another node has raised the format. That must be known before serving what such a node wrote.
+    pub fn refresh_format(&self) -> Result<()> {
+        if self.format() < FORMAT_VERSION {
+            let format = migrate::stored_format(&self.directory)?;
+            if self.format.fetch_max(format, SeqCst) < format {
+                tracing::info!(format, "no older node is left, and the database's format is raised");
+            }
+        }
+        Ok(())
     }
 
     /// Returns the names of the namespaces whose record it wrote.
@@ -114,6 +137,10 @@ fn held(rows: Vec<Row>) -> Result<Row> {
 }
 
 impl Store for PostgresStore {
+    fn format(&self) -> u32 {
+        self.format.load(SeqCst)
+    }
+
     fn namespaces(&self) -> Result<Vec<String>> {
         let sql = "SELECT name FROM slotwise.namespaces
                    WHERE generation > 0 OR EXISTS (SELECT FROM slotwise.log WHERE namespace = name) ORDER BY name";

@@ -12,7 +12,7 @@ use parking_lot::{FairMutex, FairMutexGuard};
 use rusqlite::{Connection, ErrorCode, OptionalExtension, params};
 use slotwise_core::model::Revision;
 
-use crate::{Error, Lease, Piece, Record, Result, Store};
+use crate::{Error, FORMAT_VERSION, Lease, Piece, Record, Result, Store};
 use folder::FolderLock;
 
 /// How many bytes one step of a sweep deletes, unless a single row is larger.
@@ -70,6 +70,20 @@ impl Database {
             }
             Ok(())
         })
+    }
+
+    fn make_shrinkable(&mut self) -> Result<()> {
+        if space::can_shrink(&self.connection)? {
+            return Ok(());
+        }
+        tracing::info!("copying the database, once, so that it can give space back");
+        match space::ShrinkableCopy::write(&self.connection, &self.path) {
+            Ok(copy) => self.switch_to(copy).inspect_err(|error| self.failure = Some(error.clone())),
+            Err(error) => {
+                tracing::warn!(%error, "cannot copy the database; it keeps its size until a later start can");
+                Ok(())
+            }
+        }
     }
 
     /// Moves the write-ahead log into the database file, and cuts that file to the size of the database.
@@ -199,17 +213,13 @@ impl Store for SqliteStore {
 
     fn upgrade(&self) -> Result<()> {
         let mut database = self.0.lock();
-        if space::can_shrink(&database.connection)? {
-            return Ok(());
+        database.make_shrinkable()?;
+        if open::format(&database.connection)? < FORMAT_VERSION {
+            // Format 2 only adds fields, so the records stay as they are.
+            database.write(|connection, _| Ok(connection.pragma_update(None, "user_version", FORMAT_VERSION)?))?;
+            tracing::info!(format = FORMAT_VERSION, "raised the data's format; older versions no longer open it");
         }
-        tracing::info!("copying the database, once, so that it can give space back");
-        match space::ShrinkableCopy::write(&database.connection, &database.path) {
-            Ok(copy) => database.switch_to(copy).inspect_err(|error| database.failure = Some(error.clone())),
-            Err(error) => {
-                tracing::warn!(%error, "cannot copy the database; it keeps its size until a later start can");
-                Ok(())
-            }
-        }
+        Ok(())
     }
 
     fn flush(&self) -> Result<()> {

@@ -51,10 +51,17 @@ fn connect(path: &Path) -> Result<Connection> {
     Ok(connection)
 }
 
+pub fn format(connection: &Connection) -> Result<u32> {
+    mark(connection, "user_version")
+}
+
+fn mark(connection: &Connection, name: &str) -> Result<u32> {
+    Ok(connection.pragma_query_value(None, name, |row| row.get(0).map(i32::cast_unsigned))?)
+}
+
 fn check(connection: &Connection) -> Result<i64> {
-    let mark = |name| connection.pragma_query_value(None, name, |row| row.get(0).map(i32::cast_unsigned));
-    match mark("user_version")? {
-        version if version == 0 || mark("application_id")? != APPLICATION_ID => {
+    match format(connection)? {
+        version if version == 0 || mark(connection, "application_id")? != APPLICATION_ID => {
             return Err(Error::damaged(format!("{DATABASE_FILE} is not a Slotwise database")));
         }
         version if version > FORMAT_VERSION => return Err(Error::NewerFormat(version)),

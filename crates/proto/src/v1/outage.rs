@@ -9,7 +9,7 @@ use prost::bytes::{Buf, BufMut};
 use prost::encoding::{DecodeContext, WireType, message, skip_field, string, uint32};
 use prost::{DecodeError, Message, Name};
 
-use crate::v1::Interval;
+use super::Interval;
 
 const INTERVAL_TAG: u32 = 1;
 const UNITS_TAG: u32 = 2;
