@@ -2,6 +2,7 @@
 
 use slotwise_client::v1::operation::Kind;
 use slotwise_client::v1::reservation_service_client::ReservationServiceClient;
+use tokio::task::block_in_place;
 
 use super::*;
 
@@ -159,9 +160,9 @@ async fn old_calls_keep_to_format_1_until_the_last_old_node_has_gone() {
 async fn an_old_node_that_joins_holds_the_migration_up_or_is_fenced_out() {
     let postgres = Postgres::start(&[]);
     postgres.execute(FORMAT_1_SCHEMA);
-    let url = postgres.url();
-    let store = PostgresStore::open(&Target::parse(&url).unwrap(), Duration::from_secs(60)).unwrap();
-    let raise_format = || tokio::task::block_in_place(|| store.raise_format());
+    let target = Target::parse(&postgres.url()).unwrap();
+    let store = block_in_place(|| PostgresStore::open(&target, Duration::from_secs(60))).unwrap();
+    let raise_format = || block_in_place(|| store.raise_format());
 
     // Its joining has not committed yet, so the migration cannot see it.
     let old_node = connect(&postgres).await;
