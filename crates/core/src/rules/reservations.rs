@@ -81,8 +81,12 @@ pub(super) fn reserve(view: &dyn View, request: &Reserve, now: Time) -> Result<D
         if pausable { plain.pausable() } else { plain }
     };
     let fingerprint = fingerprint_of(&request.slot, request.priority, &request.labels, request.pausable);
-    let present =
-        |held: &Reservation| Some(fingerprint_of(&held.slot(), held.priority, held.labels(), held.details().pausable));
+    // A task that happens to lie there may move again, so it is not what a Reserve asks for.
+    let present = |held: &Reservation| {
+        held.task()
+            .is_none()
+            .then(|| fingerprint_of(&held.slot(), held.priority, held.labels(), held.details().pausable))
+    };
     if let Some(existing) = replay_or_updated(view, &request.id, fingerprint, present)? {
         return Ok(Decision::unchanged(Answer::Replayed(existing)));
     }

@@ -13,7 +13,11 @@ pub(super) fn check(view: &dyn View, events: &[Event]) -> Result<()> {
         let Event::ResourcePut(resource) = event else { continue };
         let Some(lane) = view.schedule(&resource.name).filter(|_| resource.lane.is_some()) else { continue };
         let supply = resource.supply();
-        let leaving = HashSet::<_>::from_iter(events.iter().filter_map(Event::before).map(|record| &record.id));
+        let stays = |event: &Event| {
+            event.after().is_some_and(|record| record.claims.iter().any(|claim| claim.resource == resource.name))
+        };
+        let leaving = events.iter().filter(|event| !stays(event)).filter_map(Event::before);
+        let leaving = HashSet::<_>::from_iter(leaving.map(|record| &record.id));
         for holder in lane.holders().iter().filter(|holder| !leaving.contains(&holder.reservation.id)) {
             let window = window_of(&holder.reservation);
             if !supply.is_free(window, resource.capacity.level()) {

@@ -2,7 +2,7 @@
 //!
 //! It needs the reservations locked that an event's own is linked to, either way.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use crate::ledger::{Event, Events, Update, View};
@@ -49,7 +49,9 @@ fn with_way_out(mut error: Error, other: Option<&Reservation>) -> Error {
 /// Takes the links to the reservations that the events end off their owners, in the same revision.
 pub(in crate::rules) fn drop_links_to_ended(view: &dyn View, events: &mut Events) {
     let ended = events.iter().filter(|event| event.after().is_none()).filter_map(Event::before);
-    let owners = Vec::from_iter(ended.flat_map(|gone| view.successors(&gone.id)));
+    let mut seen = HashSet::new();
+    let owners = ended.flat_map(|gone| view.successors(&gone.id)).filter(|owner| seen.insert(owner.id.clone()));
+    let owners = Vec::from_iter(owners);
     if owners.is_empty() {
         return;
     }
@@ -67,7 +69,12 @@ pub(in crate::rules) fn drop_links_to_ended(view: &dyn View, events: &mut Events
         if kept.len() < record.after().len()
             && let Event::Updated { after, .. } = &mut events[position]
         {
-            *after = Arc::new(after.revised().with_details(|details| details.after = kept).with_task_in_line());
+            let unlinked = after.revised().with_details(|details| {
+                details.after = kept;
+                // A request with the terms that it now shows is a retry too.
+                details.is_updated = true;
+            });
+            *after = Arc::new(unlinked.with_task_in_line());
         }
     }
 }
