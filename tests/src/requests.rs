@@ -48,6 +48,34 @@ pub fn inserting(task: Task) -> InsertRequest {
     InsertRequest { task: Some(task), ..Default::default() }
 }
 
+/// The task, made to start at least `lag` seconds after the end of `earlier`.
+pub fn following(earlier: &str, lag: i64, mut task: Task) -> Task {
+    task.after.push(Link { id: earlier.into(), lag: seconds(lag).filter(|_| lag != 0) });
+    task
+}
+
+pub fn ordering(tasks: impl IntoIterator<Item = Task>) -> InsertOrderRequest {
+    InsertOrderRequest { tasks: tasks.into_iter().collect(), ..Default::default() }
+}
+
+pub fn starting(id: &str, start: i64) -> RescheduleRequest {
+    RescheduleRequest { id: id.into(), start: Some(at(start)), ..Default::default() }
+}
+
+pub fn updating(id: &str) -> UpdateReservationRequest {
+    UpdateReservationRequest { id: id.into(), ..Default::default() }
+}
+
+/// Takes all of a resource out of service.
+pub fn breakdown(name: &str, start: i64, end: i64) -> AddOutageRequest {
+    let outage = Outage { interval: Some(span(start, end)), ..Default::default() };
+    AddOutageRequest { name: name.into(), outage: Some(outage), ..Default::default() }
+}
+
+pub fn making_room(evict: Eviction) -> Option<MakeRoom> {
+    Some(MakeRoom { evict: evict.into(), ..Default::default() })
+}
+
 pub fn operations(kinds: impl IntoIterator<Item = Kind>) -> Vec<Operation> {
     kinds.into_iter().map(|kind| Operation { kind: Some(kind) }).collect()
 }
@@ -93,6 +121,9 @@ pub fn assert_not_overbooked(reservations: &[Reservation], capacity: impl Fn(&st
         let (interval, units) = (claim.interval.unwrap(), i64::from(claim.units.unwrap()));
         let edge = |time: Timestamp, change| (claim.resource.as_str(), time.seconds, time.nanos, change);
         edges.extend([edge(interval.start.unwrap(), units), edge(interval.end.unwrap(), -units)]);
+        for gap in &claim.gaps {
+            edges.extend([edge(gap.start.unwrap(), -units), edge(gap.end.unwrap(), units)]);
+        }
     }
     edges.sort_unstable();
     let mut used = 0;

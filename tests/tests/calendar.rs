@@ -46,6 +46,23 @@ async fn night_shifts_keep_their_wall_clock_times_and_survive_a_restart() {
 }
 
 #[tokio::test]
+async fn a_shift_keeps_to_its_own_days_while_its_rule_counts_from_the_calendars() {
+    let server = Server::in_memory();
+    let client = server.client().await;
+    let old_hours = Shift { last_day: "2027-02-03".into(), ..shift("FREQ=DAILY;INTERVAL=2", "09:00", "10:00") };
+    let new_hours = Shift { first_day: "2027-02-04".into(), ..shift("FREQ=DAILY;INTERVAL=2", "13:00", "14:00") };
+    let mut calendar = in_berlin("2027-02-01", "2027-02-06", old_hours);
+    calendar.shifts.push(new_hours);
+    client.put(desk(calendar)).await.unwrap();
+    let expected = [
+        "2027-02-01T08:00:00Z 2027-02-01T09:00:00Z",
+        "2027-02-03T08:00:00Z 2027-02-03T09:00:00Z",
+        "2027-02-05T12:00:00Z 2027-02-05T13:00:00Z",
+    ];
+    assert_eq!(up_time(&client).await, expected);
+}
+
+#[tokio::test]
 async fn a_skipped_time_moves_forward_and_a_repeated_one_comes_first() {
     let server = Server::in_memory();
     let client = server.client().await;

@@ -36,6 +36,8 @@ pub enum Call {
         window: Span,
         candidates: Vec<u8>,
         count: usize,
+        /// The booking that must end before it starts.
+        after: Option<u8>,
     },
     Pin {
         id: u8,
@@ -67,6 +69,7 @@ pub struct Booking {
     pub claims: Claims,
     pub is_hold: bool,
     pub is_movable: bool,
+    pub after: Option<u8>,
     pub version: u64,
 }
 

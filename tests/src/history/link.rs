@@ -76,10 +76,12 @@ impl Link {
                     .await?;
                 bookings(answer.reservations.into_iter().filter(|record| !record.id.is_empty()), answer.revision)
             }
-            Call::Insert { id, duration, window, candidates, count } => {
+            Call::Insert { id, duration, window, candidates, count, after } => {
                 let need = pb::Need { count: Some(*count as u32), ..pb::Need::one_of(candidates.iter().map(name)) };
                 let duration = Duration::from_secs(duration.cast_unsigned());
-                let task = Some(pb::Task::new(full_id(id), duration, span(window.0, window.1), [need]));
+                let after = Vec::from_iter(after.map(|earlier| pb::Link { id: full_id(&earlier), lag: None }));
+                let task =
+                    Some(pb::Task { after, ..pb::Task::new(full_id(id), duration, span(window.0, window.1), [need]) });
                 let request = pb::InsertRequest { namespace, task, max_moves: Some(0), ..Default::default() };
                 let answer = client.insert(request).await?;
                 made(answer.reservation, answer.replayed, answer.revision)
@@ -211,6 +213,7 @@ fn booking(record: pb::Reservation) -> Booking {
         claims,
         is_hold,
         is_movable,
+        after: record.after.first().map(|link| number(&link.id)),
         version: record.version,
     }
 }

@@ -69,6 +69,15 @@ impl Model {
         claims.iter().all(|claim| self.has_room(*claim, span)).then_some(()).ok_or(DoesNotFit)
     }
 
+    /// Whether a booking could have that span, as far as its links go.
+    fn check_links(&self, booking: &Booking, (start, end): Span) -> Result<()> {
+        let is_broken = |other: &Booking| {
+            (booking.after == Some(other.id) && start < other.span.1)
+                || (other.after == Some(booking.id) && other.span.0 < end)
+        };
+        if self.all().any(is_broken) { Err(OutOfOrder) } else { Ok(()) }
+    }
+
     fn free_together(&self, resources: &[u8]) -> Result<Answer> {
         self.check_exist(resources.iter().copied())?;
         let is_free = |second: &i64| resources.iter().all(|each| self.has_room((*each, 1), (*second, second + 1)));
@@ -78,7 +87,15 @@ impl Model {
 
     fn replay(&self, id: u8, call: &Call) -> Option<Result<Answer>> {
         let (booking, origin) = &**self.bookings.get(&id)?;
-        Some(if normalised(origin) == normalised(call) { Ok(Answer::Replayed(booking.clone())) } else { Err(IdTaken) })
+        // A movable booking that has lost its link is also known by the terms that it has now.
+        let mut present = origin.clone();
+        if let Call::Insert { after, .. } = &mut present
+            && booking.is_movable
+        {
+            *after = booking.after;
+        }
+        let is_repeat = [origin, &present].into_iter().any(|known| normalised(known) == normalised(call));
+        Some(if is_repeat { Ok(Answer::Replayed(booking.clone())) } else { Err(IdTaken) })
     }
 }
 
@@ -116,6 +133,16 @@ impl Attempt {
         Ok(self.book(after, self.model.bookings[&id].1.clone()))
     }
 
+    /// The links to it go too.
+    fn end(&mut self, id: u8) -> Result<()> {
+        self.change().bookings.remove(&id);
+        let successors = Vec::from_iter(self.model.all().filter(|later| later.after == Some(id)).map(|later| later.id));
+        for later in successors {
+            self.amend(later, |booking| booking.after = None)?;
+        }
+        Ok(())
+    }
+
     fn run(&mut self, call: &Call, claimed: Option<&Booking>) -> Result<Answer> {
         let model = &self.model;
         match call {
@@ -131,12 +158,13 @@ impl Attempt {
                 }
                 Ok(Answer::Bookings(all))
             }
-            Call::Insert { id, duration, window, candidates, count } => {
+            Call::Insert { id, duration, window, candidates, count, after } => {
                 if let Some(replay) = model.replay(*id, call) {
                     return replay;
                 }
+                let ready = after.map(|earlier| model.get(earlier)).transpose()?.map_or(0, |earlier| earlier.span.1);
                 model.check_exist(candidates.iter().copied())?;
-                let slots = (window.0..=window.1 - duration).map(|start| {
+                let slots = (window.0.max(ready)..=window.1 - duration).map(|start| {
                     let span = (start, start + duration);
                     let units = candidates.iter().map(|resource| (*resource, 1));
                     (span, Vec::from_iter(units.filter(|claim| model.has_room(*claim, span))))
@@ -152,14 +180,16 @@ impl Attempt {
                 let (span, mut claims) = claimed.or_else(earliest).ok_or(DoesNotFit)?;
                 claims.sort_unstable();
                 Ok(self.book(
-                    Booking { id: *id, span, claims, is_hold: false, is_movable: true, version: 0 },
+                    Booking { id: *id, span, claims, is_hold: false, is_movable: true, after: *after, version: 0 },
                     call.clone(),
                 ))
             }
             Call::Pin { id } => self.amend(*id, |booking| booking.is_movable = false),
             Call::Prune { before } => {
                 let past = Vec::from_iter(model.all().filter(|booking| booking.span.1 <= *before).map(|past| past.id));
-                past.iter().for_each(|id| drop(self.change().bookings.remove(id)));
+                for id in &past {
+                    self.end(*id)?;
+                }
                 Ok(Answer::Pruned(past.len() as u64))
             }
             Call::DeleteResource { resource } => {
@@ -192,13 +222,15 @@ impl Attempt {
                     return replay;
                 }
                 model.check_fits(claims, span)?;
-                Ok(self
-                    .book(Booking { id, span, claims: claims.clone(), is_hold, is_movable: false, version: 0 }, call))
+                Ok(self.book(
+                    Booking { id, span, claims: claims.clone(), is_hold, is_movable: false, after: None, version: 0 },
+                    call,
+                ))
             }
             Edit::Release { id, allow_missing: true } if !model.bookings.contains_key(&id) => Ok(NOTHING),
             Edit::Release { id, .. } => {
                 let booking = model.get(id)?;
-                self.change().bookings.remove(&id);
+                self.end(id)?;
                 Ok(Answer::Bookings(vec![booking]))
             }
             Edit::Reschedule { id, span, if_version } => {
@@ -206,6 +238,7 @@ impl Attempt {
                 if if_version.is_some_and(|version| version != booking.version) {
                     return Err(VersionMismatch);
                 }
+                model.check_links(&booking, span)?;
                 let mut others = model.clone();
                 others.bookings.remove(&id);
                 others.check_fits(&booking.claims, span)?;

@@ -50,7 +50,8 @@ pub fn call(rng: &mut Rng, seen: Option<&Booking>) -> Call {
         110..126 => {
             let candidates = resources(rng, 1);
             let count = rng.usize(1..=candidates.len().min(2));
-            Call::Insert { id, duration: rng.i64(1..=4), window: span(rng, 4..=8), candidates, count }
+            let after = seen.map(|seen| seen.id).filter(|earlier| *earlier != id && rng.bool());
+            Call::Insert { id, duration: rng.i64(1..=4), window: span(rng, 4..=8), candidates, count, after }
         }
         126..134 => Call::Edit(Edit::Reschedule {
             id: seen.map_or(id, |seen| seen.id),

@@ -99,3 +99,21 @@ async fn the_checker_catches_a_planted_stale_read() {
 async fn the_checker_catches_a_planted_torn_read() {
     assert!(record(&["--memory"], 0, Tearing).await.is_err());
 }
+
+/// Planted bug: it loses the link of each task.
+struct Unlinking(Link);
+
+impl Service for Unlinking {
+    async fn send(&self, call: &Call) -> Outcome {
+        let mut call = call.clone();
+        if let Call::Insert { after, .. } = &mut call {
+            *after = None;
+        }
+        self.0.send(&call).await
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_checker_catches_a_planted_lost_link() {
+    assert!(record(&["--memory"], 0, Unlinking).await.is_err());
+}

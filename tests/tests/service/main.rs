@@ -14,15 +14,20 @@ mod invalid;
 mod limits;
 mod memory;
 mod namespaces;
+mod orders;
 mod paging;
+mod pauses;
 mod pipeline;
 mod prune;
 mod races;
+mod repair;
+mod repair_races;
 mod running;
 mod searches;
 mod sockets;
 mod stalls;
 mod two_nodes;
+mod updates;
 mod watch;
 
 /// What every test here uses.
@@ -48,6 +53,24 @@ mod prelude {
 
     pub async fn ids(client: &Client) -> Vec<String> {
         all_reservations(client).await.into_iter().map(|reservation| reservation.id).collect()
+    }
+
+    /// The start and end of a reservation.
+    pub async fn place(client: &Client, id: &str) -> (i64, i64) {
+        pair(get(client, id).await.unwrap().interval)
+    }
+
+    /// The kind and the reservation's id of each event of one revision.
+    pub async fn events_of(client: &Client, revision: u64) -> Vec<(EventKind, String)> {
+        let request = WatchRequest { after_revision: Some(revision - 1), ..Default::default() };
+        let mut watch = client.watch(request).await.unwrap();
+        loop {
+            let events = watch.next().await.unwrap().unwrap().events;
+            if !events.is_empty() {
+                let described = |event: Event| (event.kind(), event.reservation.unwrap_or_default().id);
+                return events.into_iter().map(described).collect();
+            }
+        }
     }
 
     /// Labels of about 250 kB.

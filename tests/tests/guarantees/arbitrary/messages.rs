@@ -20,7 +20,7 @@ const MAX_LIST_BYTES: usize = 256 << 10;
 
 /// The fields without which most requests are refused at once.
 const USUAL: &str = "at before capacity chunk claims duration end first_day id interval intervals jobs last_day makespan name \
-    needs operations release resource resources rrule shifts start target task tasks time_zone tracks window windows";
+    needs operations outage release resource resources rrule shifts start target task tasks time_zone tracks window windows";
 
 /// Where tame times lie, in microseconds.
 #[derive(Clone, Copy, Debug)]
@@ -117,7 +117,10 @@ impl Generator {
         match (field.parent_message().name(), field.name()) {
             ("DeleteNamespaceRequest" | "RestoreRequest", "namespace") => true,
             ("Claim", "interval") | (_, "namespace" | "if_version" | "page_token") => self.rng.u8(..24) == 0,
-            ("ListReservationsRequest" | "WatchRequest", _) => self.rng.bool(),
+            ("ListReservationsRequest" | "WatchRequest", _) | (_, "make_room") => self.rng.bool(),
+            // Each of these excludes fields that are usual.
+            ("RescheduleRequest", "start" | "interval") | ("UpdateReservationRequest", "task") => self.rng.bool(),
+            ("Candidate", "duration") | ("Shift", "first_day" | "last_day") => self.rng.u8(..6) == 0,
             (_, name) => USUAL.split(' ').any(|usual| usual == name) || self.rng.u8(..6) == 0,
         }
     }
@@ -128,6 +131,8 @@ impl Generator {
         }
         let count = match field.name() {
             _ if self.is_wild() && self.values < MAX_VALUES => self.pick(&[0, 64, 65, 1000, 1001, 10_000, 100_001]),
+            "tasks" if field.parent_message().name() == "InsertOrderRequest" => self.rng.usize(1..4),
+            "after" => 1,
             "tasks" | "jobs" | "intervals" => self.rng.usize(1..10),
             _ => self.pick(&[1, 1, 1, 1, 2, 3]),
         };
@@ -152,10 +157,17 @@ impl Generator {
     fn value(&mut self, field: &FieldDescriptor) -> Value {
         self.values += 1;
         match field.kind() {
-            Kind::Message(descriptor) => Value::Message(self.message(&descriptor)),
+            Kind::Message(descriptor) => {
+                let mut message = self.message(&descriptor);
+                if field.full_name() == "slotwise.v1.UpdateReservationRequest.task" && !self.is_wild() {
+                    message.clear_field_by_name("id");
+                }
+                Value::Message(message)
+            }
             Kind::Bool => Value::Bool(true),
             Kind::String => Value::String(self.text(match (field.parent_message().name(), field.name()) {
                 ("AdmitRequest", "resource") => "online lane",
+                ("Outage", "id") => "outage id",
                 ("Task" | "ReserveRequest" | "AdmitRequest", "id") => "new id",
                 (_, name) => name,
             })),
@@ -193,6 +205,8 @@ impl Generator {
                 "first_day" | "last_day" | "closed_days" => {
                     vec!["0001-01-01", "9999-12-31", "0000-00-00", "-9999-01-01"]
                 }
+                // A longer one is refused as the message is decoded, with no reason attached.
+                "outage id" => vec!["\0", "\u{202e}", &longest[..64]],
                 "start" | "end" => vec!["24:00", "00:00", "23:59:60", "-1:00", "é:é"],
                 _ => vec!["", " ", "\0", "a\nb", "'\";--%", "\u{202e}", "default", &longest, &too_long],
             };
@@ -207,6 +221,7 @@ impl Generator {
                 &["mill", "mill", "mill", "lathe", "lathe", "lathe", "crew", "crew", "fixed", "aligned"]
             }
             "online lane" => &["online"],
+            "outage id" => &["", "bearing"],
             "namespace" | "target" => &["other"],
             "time_zone" => &["UTC", "Europe/Berlin", "Pacific/Apia", "Pacific/Kiritimati", "Australia/Lord_Howe"],
             "first_day" => &["2027-01-01", "2011-12-25", "1969-12-30"],

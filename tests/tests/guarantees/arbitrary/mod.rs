@@ -18,7 +18,7 @@ use tonic::transport::Channel;
 
 use crate::rounds;
 
-const CALLS_PER_SEED: usize = 400;
+const CALLS_PER_SEED: usize = 500;
 /// With searches cut to 100 ms, a call that takes this long has run away, even in a debug build on a busy machine.
 const MAX_CALL_TIME: Duration = Duration::from_secs(60);
 #[cfg(target_os = "linux")]
@@ -29,7 +29,8 @@ fn methods() -> Vec<MethodDescriptor> {
     let pool = DescriptorPool::decode(slotwise_proto::FILE_DESCRIPTOR_SET).unwrap();
     let weight = |method: &MethodDescriptor| match method.name() {
         "Insert" => 10,
-        "Plan" | "Reserve" | "PutResource" => 2,
+        "InsertOrder" | "UpdateReservation" | "Reschedule" => 4,
+        "Plan" | "Reserve" | "PutResource" | "AddOutage" => 2,
         _ => 1,
     };
     let all = pool.services().flat_map(|service| Vec::from_iter(service.methods()));
@@ -86,6 +87,7 @@ async fn contents(server: &Server) -> (Vec<Resource>, Vec<Reservation>) {
     let client = server.client().await;
     let resources: Vec<Resource> = client.resources(Default::default()).try_collect().await.unwrap();
     let mut reservations = all_reservations(&client).await;
+    checker::check_namespace_links(&reservations).unwrap();
     assert_not_overbooked(&reservations, |name| resources.iter().find(|each| each.name == name).unwrap().capacity());
     reservations.retain(|reservation| reservation.expires_at.is_none());
     (resources, reservations)
@@ -121,7 +123,11 @@ async fn arbitrary_messages_cause_no_panic_and_no_runaway() {
                     learn(&mut generator, &answers);
                 }
                 Ok(Err(error)) => {
-                    assert!(error.reason().is_some() && error.code() != Code::Unavailable, "{error:?} for {}", shown())
+                    assert!(
+                        error.reason().is_some() && ![Code::Unavailable, Code::Internal].contains(&error.code()),
+                        "{error:?} for {}",
+                        shown()
+                    )
                 }
             }
             #[cfg(target_os = "linux")]
