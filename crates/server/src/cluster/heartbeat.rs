@@ -129,6 +129,10 @@ impl Cluster {
 
     fn give(&self, name: &str, heir: &Member) -> Result<()> {
         let Some(namespace) = self.serving(name) else { return Ok(()) };
+        // The heir comes from an earlier heartbeat. If it has left since, the calls under way would fail for nothing.
+        if !self.store.members()?.contains(heir) {
+            return Ok(());
+        }
         self.engine.retire(&namespace, Fault::failover(name));
         tracing::info!(namespace = name, to = heir.address, "handing over");
         Ok(self.store.hand_over(&namespace.feed.lease, heir)?)
