@@ -3,35 +3,30 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use slotwise_client::Timestamp;
-use slotwise_client::v1::{Calendar, Interval, Outage, Resource, Shift};
+use slotwise_client::v1::{Calendar, Interval, Need, Outage, Resource, Shift, Task};
 
-pub struct Job {
-    pub name: &'static str,
-    /// In the order in which they must be done.
-    pub steps: &'static [Step],
+pub fn between(start: &str, end: &str) -> Result<Interval> {
+    Ok(Interval { start: Some(start.parse()?), end: Some(end.parse()?) })
 }
 
-pub struct Step {
-    /// The class of machine that it needs, along with an operator.
-    pub machine: &'static str,
-    pub duration: Duration,
+/// Each step is a class of machine and its minutes of work. It needs an operator too, and may wait over the night.
+pub fn order(name: &str, steps: &[(&str, u64)]) -> Result<Vec<Task>> {
+    let week = between("2027-03-01T00:00:00Z", "2027-03-08T00:00:00Z")?;
+    let step = |&(machine, minutes): &(&str, u64)| {
+        let needs = [Need::labelled("class", machine), Need::labelled("class", "operator")];
+        Task { pausable: true, ..Task::new("", Duration::from_secs(minutes * 60), week, needs) }
+    };
+    Ok(Task::sequence(name, steps.iter().map(step)))
 }
 
-const fn step(machine: &'static str, minutes: u64) -> Step {
-    Step { machine, duration: Duration::from_secs(minutes * 60) }
-}
-
-pub const JOBS: [Job; 4] = [
-    Job { name: "axle", steps: &[step("saw", 30), step("lathe", 180), step("mill", 90)] },
-    Job { name: "bracket", steps: &[step("saw", 45), step("mill", 150)] },
-    Job { name: "coupling", steps: &[step("lathe", 120), step("mill", 120), step("lathe", 60)] },
-    Job { name: "housing", steps: &[step("mill", 240), step("lathe", 90), step("mill", 60)] },
-];
-
-/// The start and the end of the week to fill.
-pub fn week() -> Result<(Timestamp, Timestamp)> {
-    Ok(("2027-03-01T00:00:00Z".parse()?, "2027-03-08T00:00:00Z".parse()?))
+pub fn orders() -> Result<Vec<Task>> {
+    let orders = [
+        order("axle", &[("saw", 30), ("lathe", 180), ("mill", 90)])?,
+        order("bracket", &[("saw", 45), ("mill", 150)])?,
+        order("coupling", &[("lathe", 120), ("mill", 120), ("lathe", 60)])?,
+        order("housing", &[("mill", 240), ("lathe", 90), ("mill", 60)])?,
+    ];
+    Ok(orders.concat())
 }
 
 pub fn resources() -> Result<Vec<Resource>> {
@@ -49,7 +44,7 @@ pub fn resources() -> Result<Vec<Resource>> {
         }],
         closed_days: Vec::new(),
     };
-    let service = Interval { start: Some("2027-03-01T08:00:00Z".parse()?), end: Some("2027-03-01T12:00:00Z".parse()?) };
+    let service = between("2027-03-01T08:00:00Z", "2027-03-01T12:00:00Z")?;
     Ok(vec![
         Resource { capacity: Some(2), calendar: Some(weekdays), ..of_class("operators", "operator") },
         of_class("saw", "saw"),
