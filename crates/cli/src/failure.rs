@@ -162,6 +162,7 @@ pub fn conclude(result: Result<()>, out: &Output) -> ExitCode {
 fn advice(answer: &slotwise_client::Error) -> Option<&'static str> {
     match answer.code() {
         Code::Unauthenticated => Some("Give a token with --token-file or SLOTWISE_TOKEN."),
+        Code::Unimplemented => Some("The server does not know this call. It may be older than this command."),
         Code::Unavailable if answer.message().starts_with("the connection broke") => {
             Some("If the server uses TLS, it needs --ca-cert or an https:// address, and perhaps --client-cert.")
         }
