@@ -269,3 +269,55 @@ async fn a_profile_shows_what_each_metric_predicts() {
         }
     }
 }
+
+#[tokio::test]
+async fn an_objective_decides_the_order_and_its_result_is_measured() {
+    let server = Server::in_memory();
+    let client = server.client().await;
+    put_all(&client, &["saw"]).await;
+    let long = Task { due: Some(at(5)), ..task("long", 5, 0, 99, &["saw"]) };
+    let short = Task { due: Some(at(2)), weight: Some(3), ..task("short", 2, 0, 99, &["saw"]) };
+    let request = PlanRequest { validate_only: true, ..planning([long, short]) };
+
+    let aimless = plan(&client, request.clone()).await;
+    assert_eq!((aimless.end.is_some(), aimless.end_lower_bound), (true, None));
+
+    let mut last_report = None;
+    let on_time = PlanRequest { objective: Objective::Lateness.into(), ..request.clone() };
+    let result =
+        client.plan(on_time, |report| last_report = Some((report.end, report.lateness_seconds))).await.unwrap();
+    assert_eq!(Vec::from_iter(result.placed.iter().map(|placed| pair(placed.interval))), [(2, 7), (0, 2)]);
+    assert_eq!((result.lateness, result.stop_reason()), (2.0, StopReason::Effort));
+    assert_eq!(last_report, Some((Some(at(7)), 2)));
+
+    let result = plan(&client, PlanRequest { objective: Objective::Makespan.into(), ..request.clone() }).await;
+    assert_eq!(
+        (result.end, result.end_lower_bound, result.stop_reason()),
+        (Some(at(7)), Some(at(7)), StopReason::Optimal)
+    );
+
+    let unknown = client.plan(PlanRequest { objective: 99, ..request }, |_| {}).await.unwrap_err();
+    assert_eq!(unknown.code(), Code::InvalidArgument);
+}
+
+#[tokio::test]
+async fn an_objective_improves_a_live_schedule_and_has_its_turn_when_not_all_fit() {
+    let server = Server::in_memory();
+    let client = server.client().await;
+    put_all(&client, &["r", "saw", "drill"]).await;
+    // Only if `quick` is cut first can the drill start soon enough to end at 11.
+    let drilling = Task { after: vec![Link { id: "quick".into(), lag: None }], ..task("drill", 10, 0, 99, &["drill"]) };
+    let mut tasks = vec![task("slow", 10, 0, 99, &["saw"]), task("quick", 1, 0, 99, &["saw"]), drilling];
+    for task in &tasks {
+        client.insert(inserting(task.clone())).await.unwrap();
+    }
+    let request = PlanRequest { objective: Objective::Makespan.into(), ..planning(tasks.clone()) };
+    let result = plan(&client, request.clone()).await;
+    assert_eq!((result.end, result.moves.len(), result.stop_reason()), (Some(at(21)), 0, StopReason::Optimal));
+
+    tasks.extend(endless());
+    let result = plan(&client, PlanRequest { tasks, move_existing: true, max_iterations: None, ..request }).await;
+    assert_eq!((result.end, result.end_lower_bound, result.moves.len()), (Some(at(11)), Some(at(11)), 3));
+    assert_eq!((result.unassigned.len(), result.stop_reason()), (2, StopReason::TimeLimit));
+    assert_not_overbooked(&all_reservations(&client).await, |_| 1);
+}

@@ -89,7 +89,8 @@ impl UpTime {
         self.instant(self.up_before(end) - work)
     }
 
-    fn up_before(&self, time: Time) -> Span {
+    /// How much up-time lies before `time`.
+    pub fn up_before(&self, time: Time) -> Span {
         let Some(index) = self.stretches.partition_point(|up| up.start <= time).checked_sub(1) else {
             return Span::ZERO;
         };

@@ -1,9 +1,11 @@
 //! Lower bounds by energy reasoning, after Carlier, Jouglet and Sahli.
 //!
-//! [`Jobs`] bounds the makespan of jobs that share one resource. [`overload`] turns the same reasoning on tasks.
+//! [`Jobs`] bounds the makespan of jobs that share one resource. [`overload`] turns the same reasoning on tasks,
+//! and [`end`] on the last end of a plan.
 
 pub mod chains;
 mod crossing;
+pub mod end;
 mod energetic;
 mod energy;
 mod jobs;

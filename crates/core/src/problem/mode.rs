@@ -98,6 +98,11 @@ impl Mode {
         self.work(start).widened(self.setup, self.teardown)
     }
 
+    /// How long before its work it takes a resource, and how long after it lets go.
+    pub fn margins(&self) -> (Span, Span) {
+        (self.setup, self.teardown)
+    }
+
     /// The least time for which it holds a resource.
     pub fn least_length(&self) -> Span {
         self.setup + self.duration + self.teardown

@@ -2,6 +2,7 @@
 
 mod moves;
 mod problem;
+mod shops;
 
 use std::cmp::Ordering;
 use std::path::PathBuf;
@@ -54,6 +55,10 @@ enum Command {
     },
     /// Insert beside CP-SAT asked for the fewest moves, as the tasks of plan files come one by one.
     Moves(moves::Options),
+    /// The makespan or the lateness that an objective reaches on plan files.
+    Shops(shops::Files),
+    /// The time and memory that a great many linked tasks take, with each objective and with none.
+    Orders(shops::Generated),
     /// Prints an airlift problem as a plan file.
     Generate {
         fleet: Fleet,
@@ -92,6 +97,8 @@ async fn main() -> Result<()> {
         Command::Metrics { fleet, airlift } => metrics(&Vec::from_iter(airlift.problems(fleet))).await,
         Command::Scale { missions } => scale(&missions).await,
         Command::Moves(options) => moves::measure(options).await,
+        Command::Shops(options) => shops::measure_files(options).await,
+        Command::Orders(options) => shops::measure_generated(options).await,
         Command::Generate { fleet, level, airlift } => {
             let problem = Problem::airlift(fleet, airlift.missions, LOADS[usize::from(level) - 1], airlift.seed);
             println!("{}", problem.to_json()?);
@@ -127,7 +134,7 @@ async fn compare(problems: &[Problem], python: PathBuf, workers: &[u32]) -> Resu
             problem.tasks.len(),
             joined(&ours.losses),
             ours.time.as_secs_f64(),
-            ours.lower_bound,
+            ours.result.unassigned_lower_bound,
             joined(&theirs.losses),
             if is_proven(theirs) { ", optimal" } else { "" },
         );
@@ -179,7 +186,7 @@ async fn scale(sizes: &[usize]) -> Result<()> {
 }
 
 fn is_proven(solution: &Solution) -> bool {
-    solution.lower_bound as usize == solution.losses.iter().sum::<usize>()
+    solution.result.unassigned_lower_bound as usize == solution.losses.iter().sum::<usize>()
 }
 
 fn joined(losses: &[usize]) -> String {

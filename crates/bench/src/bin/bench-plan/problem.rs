@@ -25,7 +25,7 @@ pub struct Problem {
 pub struct Solution {
     /// The tasks left out, from the highest priority down.
     pub losses: Vec<usize>,
-    pub lower_bound: u32,
+    pub result: PlanResult,
     pub time: Duration,
 }
 
@@ -60,19 +60,19 @@ impl Problem {
         let result = client.plan(request, |_| {}).await?;
         let time = started.elapsed();
         client.delete_namespace(DeleteNamespaceRequest { namespace: "default".into() }).await?;
-        self.checked(&result, time)
+        self.checked(result, time)
     }
 
     pub fn cp_sat(&self, python: &Path, seconds: u32, workers: u32) -> Result<Solution> {
         let started = Instant::now();
         let answer = run_cp_sat(python, &self.to_json()?, seconds, workers).with_context(|| self.name.clone())?;
-        self.checked(&from_json("PlanResult", &answer)?, started.elapsed())
+        self.checked(from_json("PlanResult", &answer)?, started.elapsed())
     }
 
-    fn checked(&self, result: &PlanResult, time: Duration) -> Result<Solution> {
-        let losses = checker::check(&self.resources, &self.tasks, &[], result);
+    fn checked(&self, result: PlanResult, time: Duration) -> Result<Solution> {
+        let losses = checker::check(&self.resources, &self.tasks, &[], &result);
         let losses = losses.map_err(|problem| anyhow!("a schedule for {} is invalid: {problem}", self.name))?;
-        Ok(Solution { losses, lower_bound: result.unassigned_lower_bound, time })
+        Ok(Solution { losses, result, time })
     }
 }
 

@@ -9,11 +9,10 @@ use crate::base::time::Interval;
 use crate::base::timeline::Timeline;
 use crate::bound::energy::{self, Supply};
 
-#[derive(Default)]
-pub struct Groups {
+pub struct Groups<D> {
     indexes: HashMap<Members, usize>,
     /// Each set of resources with the demands that have exactly those candidates. Once finished, the smallest first.
-    sets: Vec<(Members, Vec<Demand>)>,
+    sets: Vec<(Members, Vec<D>)>,
     /// For each resource, the sets that begin with it.
     led_by: Vec<Vec<usize>>,
 }
@@ -25,9 +24,15 @@ pub struct Group {
     supply: Vec<Supply>,
 }
 
-impl Groups {
+impl<D> Default for Groups<D> {
+    fn default() -> Groups<D> {
+        Groups { indexes: HashMap::new(), sets: Vec::new(), led_by: Vec::new() }
+    }
+}
+
+impl<D: Copy> Groups<D> {
     /// `set` is from [`Groups::set_of`].
-    pub fn add(&mut self, set: usize, demand: Demand) {
+    pub fn add(&mut self, set: usize, demand: D) {
         self.sets[set].1.push(demand);
     }
 
@@ -73,9 +78,29 @@ impl Groups {
         components.into_values().collect()
     }
 
+    pub fn all(&self) -> impl Iterator<Item = &Members> {
+        self.sets.iter().map(|(members, _)| members)
+    }
+
+    /// The demands that have no candidate outside these resources.
+    pub fn confined_to(&self, members: &[u32], budget: &mut Budget<'_>) -> Result<Vec<D>, Exhausted> {
+        let mut demands = Vec::new();
+        for index in members.iter().flat_map(|member| &self.led_by[*member as usize]) {
+            let (candidates, confined) = &self.sets[*index];
+            budget.spend(1 + candidates.len() as u64 / 8)?;
+            if is_subset(candidates, members) {
+                budget.spend(confined.len() as u64 / 8)?;
+                demands.extend_from_slice(confined);
+            }
+        }
+        Ok(demands)
+    }
+}
+
+impl Groups<Demand> {
     /// The sets to which a need of `task` is confined, or all of them. The smallest come first.
     pub fn containing(&self, task: Option<usize>, budget: &mut Budget<'_>) -> Result<Vec<&Members>, Exhausted> {
-        let all = self.sets.iter().map(|(members, _)| members);
+        let all = self.all();
         let Some(task) = task else { return Ok(all.collect()) };
         let own = self.sets.iter().filter(|(_, demands)| demands.binary_search_by_key(&task, |one| one.task).is_ok());
         let own: Vec<_> = own.map(|(members, _)| members).collect();
@@ -89,15 +114,7 @@ impl Groups {
         resources: &Resources<'_>,
         budget: &mut Budget<'_>,
     ) -> Result<Group, Exhausted> {
-        let mut demands = Vec::new();
-        for index in members.iter().flat_map(|member| &self.led_by[*member as usize]) {
-            let (candidates, confined) = &self.sets[*index];
-            budget.spend(1 + candidates.len() as u64 / 8)?;
-            if is_subset(candidates, members) {
-                budget.spend(confined.len() as u64 / 8)?;
-                demands.extend_from_slice(confined);
-            }
-        }
+        let demands = self.confined_to(members, budget)?;
         let Some(hull) = hull(&demands) else { return Ok(Group { demands, supply: Vec::new() }) };
         let mut levels = Vec::new();
         for level in members.iter().filter_map(|member| resources.free(*member)).flat_map(|free| free.levels(hull)) {

@@ -22,7 +22,8 @@ use crate::model::refusal::Overload;
 use crate::model::{ReservationId, ResourceName};
 use crate::problem::{Pool, Terms};
 use demands::{Demand, Resources};
-use groups::{Group, Groups};
+use groups::Group;
+pub(super) use groups::Groups;
 
 /// Tasks that compete for resources, prepared for any number of questions.
 pub struct Workload<'a> {
@@ -30,7 +31,7 @@ pub struct Workload<'a> {
     /// Whether each task has no room even with all the others gone.
     is_hopeless: Vec<bool>,
     resources: Resources<'a>,
-    groups: Groups,
+    groups: Groups<Demand>,
 }
 
 /// What one task asks for: works, each with the index of its set of resources.

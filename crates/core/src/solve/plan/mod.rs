@@ -2,10 +2,11 @@
 //!
 //! [`Plan::run`] sketches a whole schedule, places the tasks afresh by a contention [`Metric`], improves that by
 //! TaskSwap, and then searches. One schedule beats another if it places more tasks of the highest priority at which
-//! they differ.
+//! they differ. With a [`Goal`], it then rearranges the tasks that it has placed.
 
 mod bundles;
 mod ejection;
+mod goal;
 mod intake;
 mod phases;
 mod planner;
@@ -34,6 +35,7 @@ use crate::model::{Reservation, ReservationId, Task};
 #[derive(Clone, Debug, Default)]
 pub struct Plan {
     pub tasks: Vec<Arc<Task>>,
+    pub goal: Option<Goal>,
     pub metric: Metric,
     pub effort: Effort,
     pub seed: u64,
@@ -45,6 +47,31 @@ pub struct Plan {
     pub frozen_before: Option<Time>,
     /// Whether a movable task that lives with other terms takes the new ones.
     pub update_existing: bool,
+}
+
+/// What decides among schedules that place the same tasks. It covers the plan's tasks, living ones included.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Goal {
+    /// The earliest last end.
+    Makespan,
+    /// The least lateness, and then the earliest last end.
+    Lateness,
+}
+
+/// When some tasks are done.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Timing {
+    /// The last end. Absent if there are no tasks.
+    pub end: Option<Time>,
+    /// In weighted ticks. One task's is below 2^91, so no sum overflows.
+    pub lateness: i128,
+}
+
+impl Timing {
+    fn add(&mut self, task: &Task, end: Time) {
+        self.end = self.end.max(Some(end));
+        self.lateness += task.lateness(end);
+    }
 }
 
 /// The last phase that a plan runs.
@@ -63,7 +90,9 @@ pub struct Limits<'a> {
     pub check: Budget<'a>,
     /// Getting a first whole schedule. If this ends, the tasks that it has not reached are left out.
     pub sketch: Budget<'a>,
-    /// Bettering that. If this ends, the best schedule so far stands.
+    /// Placing more tasks, if a search for the goal is to follow. It ends before `improve` does.
+    pub place: Budget<'a>,
+    /// Bettering the schedule. If this ends, the best schedule so far stands.
     pub improve: Budget<'a>,
     /// Last proofs, and undoing moves that are not needed. It leaves some time for what follows.
     pub polish: Budget<'a>,
@@ -81,6 +110,9 @@ pub trait Host {
 
     /// The best schedule so far leaves out this many tasks.
     fn progress(&self, left_out: usize);
+
+    /// The plan's tasks that it places have this timing. Only a plan with a goal says so.
+    fn timing(&self, timing: Timing);
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -93,6 +125,10 @@ pub struct Outcome {
     pub moves: Vec<Move>,
     /// No schedule leaves out fewer tasks.
     pub lower_bound: usize,
+    /// Of `placed`.
+    pub timing: Timing,
+    /// No schedule of those ends sooner. Only a plan with a goal has it.
+    pub end_lower_bound: Option<Time>,
     pub stop_reason: StopReason,
 }
 

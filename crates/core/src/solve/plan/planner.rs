@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::bundles::Bundles;
 use super::ejection::EjectionSearch;
+use super::goal::{Pursuit, Request};
 use super::intake::{self, Rejected};
 use super::phases::{self, Attempts};
 use super::proof::Prover;
@@ -33,11 +34,12 @@ impl Plan {
     ) -> Result<Outcome, Rejected> {
         links::check_together(&self.tasks).map_err(|(index, error)| Rejected { index, error })?;
         if !self.update_existing {
-            return self.place(view, &self.tasks, earlier, limits, host);
+            return self.place(view, &self.tasks, None, earlier, limits, host);
         }
         let updates = Updates::apply(view, &self.tasks, self.freedom(), limits)?;
         let remaining = updates.remaining(&self.tasks);
-        let outcome = self.place(updates.view(), &remaining, earlier, limits, host);
+        let before_choices = updates.has_chosen().then_some(view);
+        let outcome = self.place(updates.view(), &remaining, before_choices, earlier, limits, host);
         updates.merge(&self.tasks, &remaining, outcome)
     }
 
@@ -45,10 +47,12 @@ impl Plan {
         Freedom { move_existing: self.move_existing, frozen_before: self.frozen_before }
     }
 
+    /// `before_choices` is the namespace before the updates, if those had to choose places.
     fn place(
         &self,
         view: &dyn View,
         tasks: &[Arc<Task>],
+        before_choices: Option<&dyn View>,
         earlier: Option<&Outcome>,
         mut limits: Limits<'_>,
         host: &dyn Host,
@@ -64,46 +68,89 @@ impl Plan {
             bundles.drop_incomplete(&mut working);
             working.commit();
         }
-        let mut is_cut_short = !self.place_greedily(&mut working, &mut attempts, &objective, limits, host);
+        let request = Request { tasks, entries: &entries };
+        let searches = self.effort == Effort::Search;
+        let placing = if searches && self.goal.is_some() { limits.place } else { limits.improve };
+        let first_limits = Limits { improve: placing, ..limits };
+        let mut is_cut_short =
+            !self.place_greedily(&mut working, request, &mut attempts, &objective, first_limits, host);
         if self.effort >= Effort::Swap {
-            is_cut_short |= !phases::swap(&mut working, &mut attempts, limits.improve).is_complete;
-            host.progress(score(&working, &objective).left_out());
+            is_cut_short |= !phases::swap(&mut working, &mut attempts, placing).is_complete;
+            self.report(&working, request, host);
         }
         working.drop_metric();
 
         let is_short = score(&working, &objective).left_out() > 0;
-        let knows_all = !self.move_existing || (is_short && phases::adopt_neighbours(&mut working, limits.improve));
+        if self.move_existing && self.goal.is_some() {
+            request.adopt_living(&mut working, limits.improve);
+        }
+        let may_rearrange = is_short || self.goal.is_some();
+        let knows_all =
+            !self.move_existing || (may_rearrange && phases::adopt_neighbours(&mut working, limits.improve));
         let bare = working.bare();
         let mut prover = Prover::new(knows_all.then_some(&bare));
-        let searches = self.effort == Effort::Search;
         if is_short {
-            prover.find_doomed(working.tasks(), &bundles, limits.improve);
-            prover.witnesses.seek(&mut working, &bundles, searches, limits.improve);
-            prover.bound(working.tasks(), tasks.iter().map(|task| task.priority).min().unwrap_or(0), limits.improve);
+            prover.find_doomed(working.tasks(), &bundles, placing);
+            prover.witnesses.seek(&mut working, &bundles, searches, placing);
+            prover.bound(working.tasks(), tasks.iter().map(|task| task.priority).min().unwrap_or(0), placing);
         }
         if searches && is_short {
-            self.search(&mut working, &bundles, &objective, &mut prover, limits.improve, host);
+            self.search(&mut working, &bundles, &objective, &mut prover, placing, host);
+            is_cut_short |= placing.is_stopped();
+        }
+        let pursuit = self.goal.map(|goal| {
+            self.report(&working, request, host);
+            let floor = request.floor(&working, before_choices, limits.improve);
+            Pursuit { plan: self, goal, request, earlier, floor, host }
+        });
+        if let Some(pursuit) = &pursuit {
+            pursuit.improve(&mut working, limits.improve);
             is_cut_short |= limits.improve.is_stopped();
         }
-        if self.effort >= Effort::Swap {
-            phases::tidy(&mut working, &mut attempts, limits.explain);
+        // Placing one more task outweighs the goal, but moving one fewer does not.
+        let guarded = |working: &mut _, pass: &mut dyn FnMut(&mut WorkingSchedule<'_>)| match &pursuit {
+            Some(pursuit) => pursuit.guard(working, pass),
+            None => pass(working),
+        };
+        if self.effort >= Effort::Swap || pursuit.is_some() {
+            guarded(&mut working, &mut |working| phases::tidy(working, &mut attempts, limits.explain));
         }
         if searches {
             prover.witnesses.seek(&mut working, &bundles, true, limits.polish);
         }
         if self.effort >= Effort::Swap && self.move_existing {
-            phases::move_fewer(&mut working, &mut attempts, limits.polish);
+            guarded(&mut working, &mut |working| phases::move_fewer(working, &mut attempts, limits.polish));
         }
 
         let score = score(&working, &objective);
-        let stop_reason = match prover.is_best(working.tasks(), &objective, &score, limits.explain) {
+        let is_best = match &pursuit {
+            Some(pursuit) => score.left_out() == 0 && pursuit.is_met(&working),
+            None => prover.is_best(working.tasks(), &objective, &score, limits.explain),
+        };
+        let stop_reason = match is_best {
             true => StopReason::Optimal,
             false if is_cut_short => StopReason::TimeLimit,
             false => StopReason::Effort,
         };
         let lower_bound = prover.last_bound(working.tasks());
-        let findings = report::Findings { prover: &prover, attempts: &attempts, lower_bound, stop_reason };
+        let timing = request.timing(&working);
+        let end_lower_bound = pursuit.and_then(|pursuit| pursuit.floor.end);
+        let findings = report::Findings {
+            prover: &prover,
+            attempts: &attempts,
+            lower_bound,
+            timing,
+            end_lower_bound,
+            stop_reason,
+        };
         Ok(report::outcome(&mut working, &entries, findings, limits.explain))
+    }
+
+    fn report(&self, working: &WorkingSchedule<'_>, request: Request<'_>, host: &dyn Host) {
+        if self.goal.is_some() {
+            host.timing(request.timing(working));
+        }
+        host.progress(working.tasks().iter().filter(|own| own.placed.is_none()).count());
     }
 
     /// The walk is by far the faster search. The ejection search comes before and after it if there are tasks that it
@@ -143,6 +190,7 @@ impl Plan {
     fn place_greedily(
         &self,
         working: &mut WorkingSchedule<'_>,
+        request: Request<'_>,
         attempts: &mut Attempts<'_>,
         objective: &Objective,
         limits: Limits<'_>,
@@ -152,10 +200,12 @@ impl Plan {
         let mut sketch_attempts = attempts.clone();
         let is_sketched = sketch::place_all(&mut sketched, &mut sketch_attempts, limits.sketch).is_complete;
         let sketch_score = score(&sketched, objective);
-        host.progress(sketch_score.left_out());
+        self.report(&sketched, request, host);
 
         let terms = || working.tasks().iter().map(|task| &*task.terms);
         let is_sketch_enough = match self.metric {
+            // A metric spreads tasks out to leave room for others, which only harms a goal once all have a place.
+            _ if self.goal.is_some() && sketch_score.left_out() == 0 => true,
             Metric::Earliest => terms().all(sketch::is_earliest),
             // A linked task takes its earliest slot by any metric.
             _ if terms().all(|own| own.is_linked && sketch::is_earliest(own)) => true,

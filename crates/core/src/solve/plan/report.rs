@@ -6,8 +6,9 @@ use std::sync::Arc;
 use super::intake::Entry;
 use super::phases::{Attempts, STEPS_PER_PLACEMENT};
 use super::proof::Prover;
-use super::{Outcome, StopReason, Unassigned};
+use super::{Outcome, StopReason, Timing, Unassigned};
 use crate::base::budget::{Budget, Exhausted};
+use crate::base::time::Time;
 use crate::ledger::{Event, Events};
 use crate::model::Reservation;
 use crate::model::refusal::Refusal;
@@ -24,6 +25,8 @@ pub(super) struct Findings<'a> {
     pub prover: &'a Prover<'a>,
     pub attempts: &'a Attempts<'a>,
     pub lower_bound: usize,
+    pub timing: Timing,
+    pub end_lower_bound: Option<Time>,
     pub stop_reason: StopReason,
 }
 
@@ -56,7 +59,8 @@ pub(super) fn outcome(
         }
     }
     let unassigned = explain(working, &left_out, &findings, budget);
-    Outcome { events, placed, unassigned, moves, lower_bound: findings.lower_bound, stop_reason: findings.stop_reason }
+    let Findings { lower_bound, timing, end_lower_bound, stop_reason, .. } = findings;
+    Outcome { events, placed, unassigned, moves, lower_bound, timing, end_lower_bound, stop_reason }
 }
 
 /// Says what is in the way of each task, and then proves what it can. Those that the budget does not reach say nothing.

@@ -74,6 +74,10 @@ impl<'a> Updates<'a> {
         &self.draft
     }
 
+    pub fn has_chosen(&self) -> bool {
+        self.has_chosen
+    }
+
     /// The tasks that are left for the rest of the plan.
     pub fn remaining(&self, tasks: &[Arc<Task>]) -> Vec<Arc<Task>> {
         tasks.iter().filter(|task| !self.kept.contains_key(&task.id)).cloned().collect()

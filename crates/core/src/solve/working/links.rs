@@ -18,7 +18,8 @@ impl WorkingSchedule<'_> {
     /// The times within which a task's work must lie. Neighbours that are lifted set no bound; they keep to this task
     /// when they are placed.
     pub fn link_bounds(&self, task: TaskIndex) -> Interval {
-        self.neighbours(task).iter().fold(Interval::ALWAYS, |bounds, Neighbour { leaves, .. }| {
+        let limited = Interval { end: self.tasks[task].end_limit, ..Interval::ALWAYS };
+        self.neighbours(task).iter().fold(limited, |bounds, Neighbour { leaves, .. }| {
             Interval::new(bounds.start.max(leaves.start), bounds.end.min(leaves.end))
         })
     }

@@ -22,7 +22,7 @@ pub(super) use task::WorkingTask;
 
 use super::room::{Move, Room};
 use crate::base::budget::{Budget, Exhausted};
-use crate::base::time::{Direction, Interval};
+use crate::base::time::{Direction, Interval, Time};
 use crate::ledger::{Draft, View};
 use crate::model::{Link, Reservation, ReservationId, Slot, Task};
 use crate::problem::{Problem, Terms};
@@ -111,8 +111,8 @@ impl<'a> WorkingSchedule<'a> {
 
     /// Where a task may go as things stand.
     pub fn allowed(&self, task: TaskIndex) -> Arc<Terms> {
-        let terms = &self.tasks[task].terms;
-        match if terms.is_linked { self.link_bounds(task) } else { Interval::ALWAYS } {
+        let WorkingTask { terms, end_limit, .. } = &self.tasks[task];
+        match if terms.is_linked || *end_limit < Time::MAX { self.link_bounds(task) } else { Interval::ALWAYS } {
             Interval::ALWAYS => terms.clone(),
             bounds => terms.working_inside(bounds).into(),
         }
@@ -195,9 +195,21 @@ impl WorkingSchedule<'_> {
             near: home.clone(),
             home,
             later,
+            end_limit: Time::MAX,
             last: None,
         });
         index
+    }
+
+    /// From now on the task takes no place, not even its home, in which it ends after `limit`.
+    pub fn limit_end(&mut self, task: TaskIndex, limit: Time) {
+        self.tasks[task].end_limit = limit;
+    }
+
+    pub fn lift_end_limits(&mut self) {
+        for task in &mut self.tasks {
+            task.end_limit = Time::MAX;
+        }
     }
 
     pub fn prefer_near(&mut self, task: TaskIndex, near: Option<Arc<Reservation>>) {

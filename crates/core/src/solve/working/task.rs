@@ -18,6 +18,8 @@ pub(in crate::solve) struct WorkingTask {
     pub near: Option<Arc<Reservation>>,
     /// The links to it from reservations of the base, each with its owner's id.
     pub(super) later: Vec<Link>,
+    /// It may take no place in which its work ends later.
+    pub(super) end_limit: Time,
     /// Where it is now.
     pub placed: Option<Arc<Reservation>>,
     /// Where it was last lifted from.

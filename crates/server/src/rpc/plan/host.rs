@@ -5,9 +5,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
 use parking_lot::Mutex;
-use slotwise_core::solve::plan::Host;
+use slotwise_core::solve::plan::{Host, Timing};
 use tokio::sync::watch;
 
+use super::progress::Progress;
 use crate::bugs;
 
 /// More walkers than this gain little, and each has its own copy of the schedule.
@@ -22,13 +23,13 @@ static RUNNING_PLANS: AtomicUsize = AtomicUsize::new(0);
 
 /// One plan's share of the threads.
 pub struct Threads<'a> {
-    left_out: &'a watch::Sender<Option<usize>>,
+    progress: &'a watch::Sender<Progress>,
 }
 
 impl Threads<'_> {
-    pub fn new(left_out: &watch::Sender<Option<usize>>) -> Threads<'_> {
+    pub fn new(progress: &watch::Sender<Progress>) -> Threads<'_> {
         RUNNING_PLANS.fetch_add(1, Ordering::Relaxed);
-        Threads { left_out }
+        Threads { progress }
     }
 }
 
@@ -66,6 +67,10 @@ impl Host for Threads<'_> {
     }
 
     fn progress(&self, left_out: usize) {
-        self.left_out.send_replace(Some(left_out));
+        self.progress.send_modify(|progress| progress.left_out = Some(left_out));
+    }
+
+    fn timing(&self, timing: Timing) {
+        self.progress.send_modify(|progress| progress.timing = timing);
     }
 }

@@ -3,15 +3,15 @@
 mod host;
 mod parts;
 mod planning;
+mod progress;
 pub mod request;
 
 use std::time::{Duration, Instant};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use prost::Message;
-use slotwise_core::base::time::Span;
 use slotwise_core::model::Revision;
-use slotwise_core::solve::plan::Outcome;
+use slotwise_core::solve::plan::{Outcome, Timing};
 use slotwise_proto::v1::plan_response::Event as Reply;
 use slotwise_proto::v1::{self as pb};
 use tokio::sync::watch;
@@ -20,8 +20,8 @@ use super::Call;
 use super::call::LONG_REQUEST_BYTES;
 use crate::engine::in_place;
 use crate::fault::{Answers, Fault, Result};
-use crate::wire::render;
 use planning::Planning;
+use progress::Progress;
 
 const TIME_BETWEEN_REPORTS: Duration = Duration::from_millis(100);
 
@@ -32,17 +32,11 @@ pub async fn plan(call: Call, request: pb::PlanRequest) -> Result<Answers<pb::Pl
     let queued_bytes = (!request.validate_only).then_some(bytes);
     let (plan, time_limit) = in_place(is_long, || request::plan(request, &call.engine.limits, call.deadline))?;
     let task_count = plan.tasks.len();
-    let (left_out, best) = watch::channel(None);
-    let report = move |left_out: usize| {
-        Reply::Progress(pb::PlanProgress {
-            placed: (task_count - left_out) as u32,
-            unassigned: left_out as u32,
-            elapsed: Some(render::span(Span(started.elapsed().as_micros() as i64))),
-            ..Default::default()
-        })
-    };
+    let has_goal = plan.goal.is_some();
+    let (progress, best) = watch::channel(Progress::default());
+    let report = move |progress: Progress| progress.render(task_count, started.elapsed()).map(Reply::Progress);
     let (feed, memory) = (call.namespace.feed.clone(), call.engine.memory.clone());
-    let planning = Planning { plan, feed, memory, started, time_limit, left_out, earlier: None };
+    let planning = Planning { plan, feed, memory, started, time_limit, progress, earlier: None };
     // The stream owns the work, so a caller who leaves takes it with them.
     let work = Box::pin(run(call, planning, queued_bytes, is_long));
     let replies = stream::try_unfold(Some((work, best)), move |state| async move {
@@ -50,14 +44,15 @@ pub async fn plan(call: Call, request: pb::PlanRequest) -> Result<Answers<pb::Pl
         loop {
             if let Ok(finished) = tokio::time::timeout(TIME_BETWEEN_REPORTS, &mut work).await {
                 let (outcome, revision) = finished?;
-                let last_report = report(outcome.unassigned.len());
+                let timing = if has_goal { outcome.timing } else { Timing::default() };
+                let last_report = report(Progress { left_out: Some(outcome.unassigned.len()), timing });
                 let mut parts = parts::split(outcome, revision).map(Reply::Result);
                 let parts = std::iter::from_fn(move || in_place(is_long, || parts.next()));
-                return Ok(Some((stream::iter([last_report].into_iter().chain(parts)).boxed(), None)));
+                return Ok(Some((stream::iter(last_report.into_iter().chain(parts)).boxed(), None)));
             }
-            let left_out = *best.borrow();
-            if let Some(left_out) = left_out {
-                return Ok(Some((stream::iter([report(left_out)]).boxed(), Some((work, best)))));
+            let progress = *best.borrow();
+            if let Some(reply) = report(progress) {
+                return Ok(Some((stream::iter([reply]).boxed(), Some((work, best)))));
             }
         }
     });

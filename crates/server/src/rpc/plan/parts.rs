@@ -3,6 +3,7 @@
 use std::iter::Peekable;
 
 use prost::Message;
+use slotwise_core::base::time::Span;
 use slotwise_core::model::Revision;
 use slotwise_core::solve::plan::{Outcome, StopReason, Unassigned};
 use slotwise_proto::v1 as pb;
@@ -21,6 +22,9 @@ pub fn split(outcome: Outcome, revision: Revision) -> impl Iterator<Item = pb::P
         unassigned_lower_bound: outcome.lower_bound as u32,
         revision: revision.0,
         stop_reason: stop_reason(outcome.stop_reason).into(),
+        end: outcome.timing.end.map(render::time),
+        end_lower_bound: outcome.end_lower_bound.map(render::time),
+        lateness: outcome.timing.lateness as f64 / Span::SECOND.0 as f64,
         ..Default::default()
     };
     let mut more = true;

@@ -10,6 +10,7 @@ use tokio::runtime::Handle;
 use tokio::sync::watch;
 
 use super::host::Threads;
+use super::progress::Progress;
 use super::request::TimeLimit;
 use crate::engine::{Cut, Done, Drift, Feed, Found, Memory, Search, Stop};
 use crate::fault::Result;
@@ -25,8 +26,7 @@ pub struct Planning {
     pub memory: Arc<Memory>,
     pub started: Instant,
     pub time_limit: TimeLimit,
-    /// How many tasks the best schedule so far leaves out, once there is one.
-    pub left_out: watch::Sender<Option<usize>>,
+    pub progress: watch::Sender<Progress>,
     /// The outcome of the last attempt that lost.
     pub earlier: Option<Outcome>,
 }
@@ -34,6 +34,7 @@ pub struct Planning {
 /// When the parts of one attempt must end.
 struct Deadlines {
     sketch: Instant,
+    place: Instant,
     improve: Instant,
     polish: Instant,
     explain: Instant,
@@ -48,6 +49,7 @@ impl Planning {
         let improve = if attempt == 0 { self.started + whole - reserve } else { Instant::now() + brief };
         Deadlines {
             sketch: improve.max(self.started + first_schedule - reserve),
+            place: improve - improve.saturating_duration_since(Instant::now()) / 2,
             improve,
             polish: improve + brief / 2,
             explain: improve + brief,
@@ -65,18 +67,19 @@ impl Search for Planning {
         if attempt > 1 {
             self.plan.effort = self.plan.effort.min(Effort::Swap);
         }
-        let Deadlines { sketch, improve, polish, explain } = self.deadlines(attempt);
+        let Deadlines { sketch, place, improve, polish, explain } = self.deadlines(attempt);
         let past = |deadline| move || stop.is_due() || Instant::now() >= deadline;
         let is_due = || stop.is_due();
-        let [sketch, improve, polish, explain] = [sketch, improve, polish, explain].map(past);
+        let [sketch, place, improve, polish, explain] = [sketch, place, improve, polish, explain].map(past);
         let limits = Limits {
             check: Budget::until(&is_due),
             sketch: Budget::until(&sketch),
+            place: Budget::until(&place),
             improve: Budget::until(&improve),
             polish: Budget::until(&polish),
             explain: Budget::until(&explain),
         };
-        let outcome = self.plan.run(cut, self.earlier.as_ref(), limits, &Threads::new(&self.left_out));
+        let outcome = self.plan.run(cut, self.earlier.as_ref(), limits, &Threads::new(&self.progress));
         let mut outcome = outcome.map_err(|rejected| task_list::rejection("tasks", &self.plan.tasks, rejected))?;
         // A repair is brief on purpose, so what ended the real work is the reason to give.
         if let Some(earlier) = self.earlier.take().filter(|earlier| earlier.stop_reason != StopReason::Optimal)
@@ -89,7 +92,8 @@ impl Search for Planning {
 
     /// Its refusals and bounds hold only as long as nothing has come free.
     fn tolerates(&self, decision: &Decision<Outcome>, _: u32) -> Drift {
-        if decision.answer.unassigned.is_empty() { Drift::Loosened } else { Drift::Tightened }
+        let Outcome { unassigned, end_lower_bound, .. } = &decision.answer;
+        if unassigned.is_empty() && end_lower_bound.is_none() { Drift::Loosened } else { Drift::Tightened }
     }
 
     fn lost(&mut self, outcome: Outcome) {

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use slotwise_core::model::validate;
 use slotwise_core::solve::Metric;
-use slotwise_core::solve::plan::{Effort, Plan};
+use slotwise_core::solve::plan::{Effort, Goal, Plan};
 use slotwise_proto::v1 as pb;
 
 use crate::config::Limits;
@@ -29,6 +29,11 @@ pub(super) fn plan(request: pb::PlanRequest, limits: &Limits, deadline: Option<I
     // With ids made here, sending the plan again would book it twice.
     validate::each("tasks", &request.tasks, |task| validate::require(!task.id.is_empty(), "id", "is required"))?;
     let plan = Plan {
+        goal: match parse::enumeration("objective", request.objective)? {
+            pb::Objective::Makespan => Some(Goal::Makespan),
+            pb::Objective::Lateness => Some(Goal::Lateness),
+            _ => None,
+        },
         metric: metric(request.metric)?,
         effort: match parse::enumeration("effort", request.effort)? {
             pb::Effort::Greedy => Effort::Greedy,

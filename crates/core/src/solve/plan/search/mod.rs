@@ -21,6 +21,7 @@ use crate::problem::{Objective, Rank, Score};
 use crate::solve::working::WorkingTask;
 use flat::{Assignment, Assignments, FlatProblem};
 use loads::Loads;
+pub(super) use profile::Profile;
 use sequences::Sequences;
 use walk::Walk;
 

@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::base::time::{Interval, Time};
 
 /// Each level lasts from its time to the next. The first begins at the beginning of time and the last never ends.
+#[derive(Clone)]
 pub struct Profile(Vec<(i64, i64)>);
 
 impl Profile {
@@ -56,6 +57,36 @@ impl Profile {
     /// The times and levels of the breakpoints within the range.
     pub fn breakpoints(&self, within: Range<i64>) -> &[(i64, i64)] {
         &self.0[self.index_at(within.start) + 1..=self.index_at(within.end)]
+    }
+
+    /// The first start from `first` to `last` after which `units` are free for `length`.
+    pub fn first_fit(&self, first: i64, last: i64, length: i64, units: i64) -> Option<i64> {
+        let mut start = first;
+        let index = self.index_at(first);
+        let (_, mut level) = self.0[index];
+        for &(end, next_level) in &self.0[index + 1..] {
+            if level < units {
+                start = end;
+            } else if end - start >= length {
+                break;
+            }
+            level = next_level;
+        }
+        (start <= last && level >= units).then_some(start)
+    }
+
+    /// The last such start.
+    pub fn last_fit(&self, first: i64, last: i64, length: i64, units: i64) -> Option<i64> {
+        let mut start = last;
+        let before_end = self.0.partition_point(|(time, _)| *time < last + length);
+        for &(time, level) in self.0[..before_end].iter().rev() {
+            if level < units {
+                start = time - length;
+            } else if time <= start {
+                break;
+            }
+        }
+        (start >= first).then_some(start)
     }
 
     pub fn add(&mut self, over: Range<i64>, units: i64) {

@@ -15,7 +15,7 @@ use crate::model::{Claim, Need, Resource};
 use crate::model::{Slot, Task};
 use crate::rules;
 use crate::solve::Metric;
-use crate::solve::plan::{Effort, Host, Limits, Outcome, Plan, StopReason};
+use crate::solve::plan::{Effort, Host, Limits, Outcome, Plan, StopReason, Timing};
 use crate::testing::planning::*;
 use crate::testing::{book, for_seeds, put, random_span, units};
 use crate::testing::{brute, random, span};
@@ -36,11 +36,20 @@ impl Host for Cores {
     }
 
     fn progress(&self, _: usize) {}
+
+    fn timing(&self, _: Timing) {}
 }
 
 fn no_limits() -> Limits<'static> {
     let unlimited = Budget::unlimited();
-    Limits { check: unlimited, sketch: unlimited, improve: unlimited, polish: unlimited, explain: unlimited }
+    Limits {
+        check: unlimited,
+        sketch: unlimited,
+        place: unlimited,
+        improve: unlimited,
+        polish: unlimited,
+        explain: unlimited,
+    }
 }
 
 fn run(ledger: &Ledger, plan: &Plan) -> Outcome {

@@ -16,7 +16,7 @@ use crate::testing::{book, for_seeds, put, random, random_span, span, units};
 
 const TASKS: usize = 5;
 
-fn random_plan(rng: &mut Rng, ledger: &Ledger, kind: Kind, count: usize) -> Plan {
+pub(super) fn random_plan(rng: &mut Rng, ledger: &Ledger, kind: Kind, count: usize) -> Plan {
     let mut earlier = workshop::ids(ledger);
     let mut tasks = Vec::new();
     for index in 0..count {
@@ -56,7 +56,7 @@ fn fits(ledger: &Ledger, plan: &Plan, has: impl Fn(&ReservationId) -> bool) -> b
 }
 
 /// Applies an outcome and checks all that must hold of any.
-fn apply(ledger: &Ledger, plan: &Plan, outcome: &Outcome) -> Ledger {
+pub(super) fn apply(ledger: &Ledger, plan: &Plan, outcome: &Outcome) -> Ledger {
     let mut after = ledger.clone();
     let (_, effects) = commit(&mut after, Decision { events: outcome.events.clone(), answer: () }, None);
     assert!(effects.evicted.is_empty() && effects.moved.len() == outcome.moves.len());
