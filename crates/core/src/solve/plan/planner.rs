@@ -98,7 +98,8 @@ impl Plan {
             self.search(&mut working, &bundles, &objective, &mut prover, placing, host);
             is_cut_short |= placing.is_stopped();
         }
-        let pursuit = self.goal.map(|goal| {
+        let left_out_before_goal = score(&working, &objective).left_out();
+        let mut pursuit = self.goal.map(|goal| {
             self.report(&working, request, host);
             let floor = request.floor(&working, before_choices, limits.improve);
             Pursuit { plan: self, goal, request, earlier, floor, host }
@@ -123,6 +124,9 @@ impl Plan {
         }
 
         let score = score(&working, &objective);
+        if let Some(pursuit) = pursuit.as_mut().filter(|_| score.left_out() < left_out_before_goal) {
+            pursuit.raise_floor(request.floor(&working, before_choices, limits.explain));
+        }
         let is_best = match &pursuit {
             Some(pursuit) => score.left_out() == 0 && pursuit.is_met(&working),
             None => prover.is_best(working.tasks(), &objective, &score, limits.explain),

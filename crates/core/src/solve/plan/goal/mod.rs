@@ -110,6 +110,11 @@ impl<'a> Pursuit<'a> {
         self.cost(working) <= Cost::of(self.goal, self.floor)
     }
 
+    /// For when more tasks have been placed. What held for fewer still holds.
+    pub fn raise_floor(&mut self, floor: Timing) {
+        self.floor = Timing { end: self.floor.end.max(floor.end), lateness: self.floor.lateness.max(floor.lateness) };
+    }
+
     /// Changes the schedule only to make it better. Tasks that are not the plan's stay put at first, so that they move
     /// only for a gain that is hard to get without them.
     pub fn improve(&self, working: &mut WorkingSchedule<'_>, budget: Budget<'_>) {

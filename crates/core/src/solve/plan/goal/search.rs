@@ -12,6 +12,8 @@ use crate::solve::plan::Host;
 
 /// How many walkers share a fixed number of iterations, however many cores run them.
 const REPEATABLE_WALKERS: usize = 4;
+/// Each walker has its own copies of the layout, so a large shop gets fewer walkers.
+const MOST_JOBS_OF_ALL_WALKERS: usize = 200_000;
 /// The steps of a round times the jobs, at first and at most. Rounds grow, so that an easy problem ends soon.
 const FIRST_ROUND: u64 = 20_000;
 const LONGEST_ROUND: u64 = 4_000_000;
@@ -44,7 +46,8 @@ struct Walker<'s> {
 impl Search<'_> {
     /// The best layout that it finds, which is `record` if there is no better.
     pub fn improve<'s>(&self, shop: &'s Shop<'s>, mut record: Layout, budget: Budget<'s>) -> Layout {
-        let count = self.max_iterations.map_or(self.host.cores().max(1), |_| REPEATABLE_WALKERS);
+        let threads = self.host.cores().min((MOST_JOBS_OF_ALL_WALKERS / shop.jobs.len()).max(2)).max(1);
+        let count = self.max_iterations.map_or(threads, |_| REPEATABLE_WALKERS);
         let mut seeds = Rng::with_seed(self.seed);
         let walker = |_| Walker {
             shop,

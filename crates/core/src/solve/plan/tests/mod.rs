@@ -1,5 +1,6 @@
 //! Plans against exhaustive search, and under limits.
 
+mod goals;
 mod orders;
 
 use std::collections::BTreeSet;
