@@ -39,6 +39,12 @@ pub enum Call {
         /// The booking that must end before it starts.
         after: Option<u8>,
     },
+    /// A Reserve for which one task may move.
+    MakeRoom {
+        id: u8,
+        span: Span,
+        claims: Claims,
+    },
     Pin {
         id: u8,
     },
@@ -73,10 +79,19 @@ pub struct Booking {
     pub version: u64,
 }
 
+/// Where a task has gone.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Move {
+    pub id: u8,
+    pub span: Span,
+    pub claims: Claims,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Answer {
     Bookings(Vec<Booking>),
     Replayed(Booking),
+    MadeRoom(Booking, Move),
     Capacities(Vec<(u8, u32)>),
     Free(Vec<Span>),
     Pruned(u64),

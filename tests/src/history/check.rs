@@ -6,7 +6,7 @@
 use std::collections::HashSet;
 use std::fmt;
 
-use super::call::{Call, Reply};
+use super::call::{Answer, Call, Reply};
 use super::model::Model;
 
 /// Something that happened between two ticks of a history's clock.
@@ -34,6 +34,8 @@ pub enum Kind {
 pub struct Summary {
     pub replies: usize,
     pub revisions: u64,
+    /// How many replies told of a task that moved.
+    pub moves: usize,
     pub unknown: usize,
     /// How many calls of unknown outcome took effect, in the order that was found.
     pub unknown_applied: usize,
@@ -62,6 +64,9 @@ pub fn check(entries: &[Entry]) -> Result<Summary, Violation> {
             let count = |is_counted: fn(&Kind) -> bool| entries.iter().filter(|entry| is_counted(&entry.kind)).count();
             return Ok(Summary {
                 replies: count(|kind| matches!(kind, Kind::Replied { .. })),
+                moves: count(|kind| {
+                    matches!(kind, Kind::Replied { reply: Reply::Answered(Answer::MadeRoom(..), _), .. })
+                }),
                 revisions: position.model.revision,
                 unknown: count(|kind| matches!(kind, Kind::Unknown(_))),
                 unknown_applied,
@@ -128,8 +133,9 @@ impl Position {
         for &index in &self.open {
             match &entries[index].kind {
                 Kind::Unknown(call) => {
-                    let model = Some(self.model.after(call, None).1).filter(|new| new.revision > self.model.revision);
-                    moves.extend(model.map(|model| (self.without(index, model), true)));
+                    let models =
+                        self.model.possible_after(call).into_iter().filter(|new| new.revision > self.model.revision);
+                    moves.extend(models.map(|model| (self.without(index, model), true)));
                 }
                 Kind::Restart => {
                     let mut restarted = self.without(index, self.model.clone());

@@ -8,7 +8,7 @@ use slotwise_client::v1::operation::Kind;
 use slotwise_client::v1::{self as pb, ErrorReason, EventKind};
 use slotwise_client::{Client, Code, Error, Result};
 
-use super::call::{Answer, Booking, Call, Edit, HORIZON, Outcome, Reply};
+use super::call::{Answer, Booking, Call, Claims, Edit, HORIZON, Move, Outcome, Reply, Span};
 use crate::{at, operations, pair, seconds, span};
 
 /// A server, or something in front of one.
@@ -85,6 +85,15 @@ impl Link {
                 let request = pb::InsertRequest { namespace, task, max_moves: Some(0), ..Default::default() };
                 let answer = client.insert(request).await?;
                 made(answer.reservation, answer.replayed, answer.revision)
+            }
+            Call::MakeRoom { id, span, claims } => {
+                let make_room = Some(pb::MakeRoom { max_moves: Some(1), ..Default::default() });
+                let mut answer =
+                    client.reserve(pb::ReserveRequest { make_room, ..reserving(id, *span, claims) }).await?;
+                match answer.moves.pop().zip(answer.reservation.clone()) {
+                    Some((step, new)) => Reply::Answered(Answer::MadeRoom(booking(new), moved(step)), answer.revision),
+                    None => made(answer.reservation, answer.replayed, answer.revision),
+                }
             }
             Call::Pin { id } => {
                 let answer = client.pin(pb::PinRequest { namespace, id: full_id(id), if_version: None }).await?;
@@ -173,14 +182,10 @@ fn number(name: &str) -> u8 {
 fn kind(edit: &Edit) -> Kind {
     let namespace = Link::NAMESPACE.to_owned();
     match edit {
-        Edit::Reserve { id, span: (start, end), claims, is_hold } => Kind::Reserve(pb::ReserveRequest {
-            namespace,
-            id: full_id(id),
-            interval: Some(span(*start, *end)),
-            claims: claims.iter().map(|(each, n)| pb::Claim { units: Some(*n), ..pb::Claim::of(name(each)) }).collect(),
-            hold_for: seconds(86_400).filter(|_| *is_hold),
-            ..Default::default()
-        }),
+        Edit::Reserve { id, span, claims, is_hold } => {
+            let hold_for = seconds(86_400).filter(|_| *is_hold);
+            Kind::Reserve(pb::ReserveRequest { hold_for, ..reserving(id, *span, claims) })
+        }
         Edit::Release { id, allow_missing } => Kind::Release(pb::ReleaseRequest {
             namespace,
             id: full_id(id),
@@ -202,10 +207,30 @@ fn kind(edit: &Edit) -> Kind {
     }
 }
 
+fn reserving(id: &u8, (start, end): Span, claims: &Claims) -> pb::ReserveRequest {
+    pb::ReserveRequest {
+        namespace: Link::NAMESPACE.into(),
+        id: full_id(id),
+        interval: Some(span(start, end)),
+        claims: claims.iter().map(|(each, n)| pb::Claim { units: Some(*n), ..pb::Claim::of(name(each)) }).collect(),
+        ..Default::default()
+    }
+}
+
+fn claims(claims: &[pb::Claim]) -> Claims {
+    let mut claims = Vec::from_iter(claims.iter().map(|claim| (number(&claim.resource), claim.units())));
+    claims.sort_unstable();
+    claims
+}
+
+fn moved(step: pb::Move) -> Move {
+    let after = step.after.unwrap();
+    Move { id: number(&step.id), span: pair(after.interval), claims: claims(&after.claims) }
+}
+
 fn booking(record: pb::Reservation) -> Booking {
     assert!(record.claims.iter().all(|claim| claim.interval == record.interval), "a claim strays in {record:?}");
-    let mut claims = Vec::from_iter(record.claims.iter().map(|claim| (number(&claim.resource), claim.units())));
-    claims.sort_unstable();
+    let claims = claims(&record.claims);
     let (is_hold, is_movable) = (record.expires_at.is_some(), record.task.is_some());
     Booking {
         id: number(&record.id),

@@ -54,7 +54,9 @@ async fn keep_calling(history: History, service: impl Service, mut rng: Rng, is_
     while !is_stopping.load(SeqCst) {
         match history.send(&service, &call).await {
             Outcome::Replied(reply) => {
-                seen = rng.choice(reply.bookings()).cloned().or(seen);
+                // Tasks are few, and the calls about them matter most.
+                let task = reply.bookings().iter().find(|booking| booking.is_movable);
+                seen = task.or(rng.choice(reply.bookings())).cloned().or(seen);
                 let repeats = rng.u8(..12) == 0;
                 call = if repeats { call } else { random::call(&mut rng, seen.as_ref()) };
             }

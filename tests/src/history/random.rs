@@ -43,7 +43,16 @@ pub fn furnishing(rng: &mut Rng) -> Call {
 pub fn call(rng: &mut Rng, seen: Option<&Booking>) -> Call {
     let (id, resource) = (rng.u8(..IDS), rng.u8(..RESOURCES));
     match rng.u8(..200) {
-        0..90 => Call::Edit(edit(rng)),
+        0..78 => Call::Edit(edit(rng)),
+        78..90 => match seen.filter(|seen| seen.is_movable) {
+            // Where a task was seen, it is likely to be in the way.
+            Some(task) => Call::MakeRoom {
+                id,
+                span: (task.span.0, task.span.0 + 1),
+                claims: vec![(task.claims[0].0, rng.u32(1..=2))],
+            },
+            None => Call::Edit(edit(rng)),
+        },
         90..110 => {
             Call::Batch { edits: (0..rng.u8(2..5)).map(|_| edit(rng)).collect(), validate_only: rng.u8(..5) == 0 }
         }

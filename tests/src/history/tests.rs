@@ -15,7 +15,7 @@ fn some_order_explains(model: &Model, rest: &[&Entry]) -> bool {
                     let (expected, next) = model.after(call, Some(reply));
                     expected == *reply && some_order_explains(&next, &others)
                 }
-                Kind::Unknown(call) => some_order_explains(&model.after(call, None).1, &others),
+                Kind::Unknown(call) => model.possible_after(call).iter().any(|next| some_order_explains(next, &others)),
                 Kind::Restart => {
                     others.retain(|entry| entry.end().is_some() || entry.start > horizon);
                     some_order_explains(model, &others)

@@ -117,3 +117,28 @@ impl Service for Unlinking {
 async fn the_checker_catches_a_planted_lost_link() {
     assert!(record(&["--memory"], 0, Unlinking).await.is_err());
 }
+
+/// Planted bug: it does not tell of the task that moved.
+struct Secretive(Link);
+
+impl Service for Secretive {
+    async fn send(&self, call: &Call) -> Outcome {
+        match self.0.send(call).await {
+            Outcome::Replied(Reply::Answered(Answer::MadeRoom(new, _), revision)) => {
+                Outcome::Replied(Reply::Answered(Answer::Bookings(vec![new]), revision))
+            }
+            outcome => outcome,
+        }
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_checker_catches_a_planted_hidden_move() {
+    // Few calls move a task, so one history may have none.
+    for seed in 0..30 {
+        if record(&["--memory"], seed, Secretive).await.is_err() {
+            return;
+        }
+    }
+    panic!("every history passed");
+}

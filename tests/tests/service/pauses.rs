@@ -99,3 +99,25 @@ async fn steps_can_count_from_each_opening() {
     let from_opening = Task { step_from_opening: true, ..visit };
     assert_eq!(slots(&client, from_opening, 9).await, [(0, 3), (5, 8), (24, 27), (29, 32)]);
 }
+
+#[tokio::test]
+async fn too_many_gaps_or_links_are_refused_by_name() {
+    let (_server, client) = serving(&[]).await;
+    let up = (0..10_002).map(|index| span(2 * index, 2 * index + 1)).collect();
+    client.put(Resource { up, ..Resource::named("flicker") }).await.unwrap();
+    let loan = |end| ReserveRequest { pausable: true, validate_only: true, ..booking("loan", 0, end, &["flicker"]) };
+    assert_eq!(client.reserve(loan(20_001)).await.unwrap().reservation.unwrap().claims[0].gaps.len(), 10_000);
+    let long = Task { pausable: true, ..task("long", 10_002, 0, 30_000, &["flicker"]) };
+    let after = (0..1001).map(|index| Link { id: index.to_string(), lag: None }).collect();
+    let errors = [
+        (client.reserve(loan(20_003)).await.unwrap_err(), "pausable"),
+        (client.insert(inserting(long)).await.unwrap_err(), "task.pausable"),
+        (
+            client.insert(inserting(Task { after, ..task("last", 1, 0, 9, &["flicker"]) })).await.unwrap_err(),
+            "task.after",
+        ),
+    ];
+    for (error, field) in errors {
+        assert!(error.to_string().contains(field) && error.to_string().contains("limit"), "{error}");
+    }
+}

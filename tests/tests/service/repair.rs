@@ -141,3 +141,22 @@ async fn balanced_placement_takes_turns() {
     }
     assert_eq!(hosts, ["ann", "bob", "ann", "bob"]);
 }
+
+#[tokio::test]
+async fn a_pipeline_and_a_lane_refuse_make_room() {
+    let (server, client) = full_mill().await;
+    let make_room = Some(MakeRoom::default());
+    let reserve = Kind::Reserve(ReserveRequest { make_room, ..booking("visit", 10, 20, &["mill"]) });
+    let request = PipelineRequest { operations: operations([reserve]), ..Default::default() };
+    let mut stub = reservation_service_client::ReservationServiceClient::connect(format!("http://{}", server.address))
+        .await
+        .unwrap();
+    let mut answers = stub.pipeline(futures_util::stream::iter([request])).await.unwrap().into_inner();
+    assert_eq!(answers.message().await.unwrap().unwrap().outcomes[0].field, "make_room");
+
+    let online = Allocator { kind: Some(allocator::Kind::Online(allocator::Online {})), reduction: false };
+    client.put(Resource { allocator: Some(online), ..Resource::named("dock") }).await.unwrap();
+    let outage = Some(Outage { interval: Some(span(0, 10)), ..Default::default() });
+    let request = AddOutageRequest { name: "dock".into(), outage, make_room, ..Default::default() };
+    assert_eq!(reason(client.add_outage(request).await), ErrorReason::LaneRule);
+}

@@ -49,7 +49,7 @@ pub(crate) fn check_events(view: &dyn View, events: &[Event]) -> Result<()> {
 /// they replace are as they were, and their new ids are free.
 pub fn are_current(view: &dyn View, events: &[Event]) -> bool {
     events.iter().all(|event| {
-        event.resources().all(|name| view.schedule(name).is_some())
+        (matches!(event, Event::ResourcePut(_)) || event.resources().all(|name| view.schedule(name).is_some()))
             && event.reservation().is_none_or(|record| view.reservation(&record.id).as_ref() == event.before())
     })
 }

@@ -1,5 +1,7 @@
 //! What a namespace answers when calls come one at a time. It counts units second by second.
 
+mod moves;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -28,7 +30,7 @@ impl Model {
     /// in `claimed` if that is free, and otherwise the earliest.
     pub fn after(&self, call: &Call, claimed: Option<&Reply>) -> (Reply, Model) {
         let mut attempt = Attempt { model: self.clone(), next_revision: self.revision + 1 };
-        match attempt.run(call, claimed.and_then(|reply| reply.bookings().first())) {
+        match attempt.run(call, claimed) {
             Err(reason) => (Reply::Refused(reason), self.clone()),
             Ok(_) if *call == Call::DeleteNamespace => (Reply::Deleted, attempt.model),
             Ok(Answer::Bookings(mut bookings)) if call.is_read() => {
@@ -143,7 +145,7 @@ impl Attempt {
         Ok(())
     }
 
-    fn run(&mut self, call: &Call, claimed: Option<&Booking>) -> Result<Answer> {
+    fn run(&mut self, call: &Call, claimed: Option<&Reply>) -> Result<Answer> {
         let model = &self.model;
         match call {
             Call::Edit(edit) => self.edit(edit),
@@ -176,7 +178,10 @@ impl Attempt {
                         && slots.iter().any(|slot| slot.0 == claimed.span && is_among(&slot.1))
                 };
                 let earliest = || slots.first().map(|(span, free)| (*span, free[..*count].to_vec()));
-                let claimed = claimed.filter(is_free).map(|claimed| (claimed.span, claimed.claims.clone()));
+                let claimed = claimed
+                    .and_then(|reply| reply.bookings().first())
+                    .filter(is_free)
+                    .map(|claimed| (claimed.span, claimed.claims.clone()));
                 let (span, mut claims) = claimed.or_else(earliest).ok_or(DoesNotFit)?;
                 claims.sort_unstable();
                 Ok(self.book(
@@ -184,6 +189,7 @@ impl Attempt {
                     call.clone(),
                 ))
             }
+            Call::MakeRoom { id, span, claims } => self.make_room(*id, *span, claims, claimed),
             Call::Pin { id } => self.amend(*id, |booking| booking.is_movable = false),
             Call::Prune { before } => {
                 let past = Vec::from_iter(model.all().filter(|booking| booking.span.1 <= *before).map(|past| past.id));
