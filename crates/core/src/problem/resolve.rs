@@ -12,9 +12,11 @@ use super::variants::{Calendars, DraftMode, DraftNeed};
 use super::{Mode, Pool, Starts, Terms};
 use crate::base::budget::{Budget, Exhausted};
 use crate::base::time::{Interval, Span, Time};
-use crate::ledger::View;
+use crate::ledger::{Draft, Event, View};
 use crate::model::error::{Error, Result};
-use crate::model::{CandidateTerms, Labels, Link, Need, Quoted, Reservation, ReservationId, ResourceName, Task};
+use crate::model::{
+    CandidateTerms, Labels, Link, Need, Outage, Quoted, Reservation, ReservationId, Resource, ResourceName, Task,
+};
 
 /// What it costs to find that a task has too many candidates.
 const OUTGROWN_STEPS: u64 = 100_000;
@@ -171,10 +173,30 @@ impl<'a> Problem<'a> {
         self.terms_from(task, self.needs(task)?)
     }
 
+    /// Likewise for work that stays where it is. Its stored gaps stay gaps, even where a resource has come up since.
+    pub fn terms_keeping_gaps(&self, task: &Task, held: &Reservation) -> Result<Terms> {
+        let mut draft = Draft::new(self.view);
+        let mut has_stale_gaps = false;
+        for (index, claim) in held.claims.iter().enumerate() {
+            let (gaps, schedule) = (held.details().gaps.of(index), draft.require_schedule(&claim.resource)?);
+            if gaps.iter().any(|gap| !schedule.up_time(*gap).stretches().is_empty()) {
+                let mut resource = Resource::clone(schedule.resource());
+                resource.down.extend(gaps.iter().map(|gap| Outage::new(*gap, None)));
+                draft.apply(&Event::ResourcePut(Arc::new(resource)));
+                has_stale_gaps = true;
+            }
+        }
+        if !has_stale_gaps {
+            return self.terms_unfrozen(task);
+        }
+        let (link_targets, exceptions) = (self.link_targets.clone(), self.exceptions.clone());
+        Problem { link_targets, exceptions, ..Problem::new(&draft, self.freedom) }.terms_unfrozen(task)
+    }
+
     /// Likewise for work that has begun, and so keeps its start and its resources, as when it overruns.
     pub fn terms_going_on(&self, task: &Task, begun: &Reservation) -> Result<Terms> {
         let start = Interval::starting(begun.interval.start, Span::TICK);
-        Ok(self.terms_unfrozen(task)?.confined_to(&begun.claims).starting_within(start))
+        Ok(self.terms_keeping_gaps(task, begun)?.confined_to(&begun.claims).starting_within(start))
     }
 
     fn frozen(&self, mut terms: Terms) -> Terms {

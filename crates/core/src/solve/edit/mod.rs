@@ -13,6 +13,7 @@ mod tests;
 
 pub use terms::{NewTerms, change_terms};
 
+use super::insert::rearrange_for_one;
 use super::repair::{Evicting, Eviction, Policy, Repair};
 use crate::base::budget::Budget;
 use crate::base::time::Time;
@@ -120,6 +121,9 @@ impl MakeRoom {
 /// Room for the pending tasks, by evicting if need be, and whether it is proven to have the fewest moves.
 fn settle(repair: Repair<'_>, policy: Option<Policy>, budget: &Budget<'_>) -> Result<(Eviction, bool)> {
     let mut best = repair.solve(budget)?;
+    if best.layout.is_none() && !best.is_settled(repair) {
+        best.offer(rearrange_for_one(repair, budget)?);
+    }
     if let Some(layout) = best.room(repair) {
         return Ok((Eviction { layout: layout.clone(), victims: Vec::new() }, best.has_fewest_moves()));
     }

@@ -1,5 +1,6 @@
 //! Makes the schedule give way to a resource that has less up-time or fewer units than before.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::disruption::Disruption;
@@ -46,10 +47,14 @@ pub fn give_way(
         let stuck = Vec::from_iter(fates.without_room.iter().filter(|held| !may_go(held)));
         return Err(refusal(&disruption.draft, new, &stuck, &fates, room));
     }
-    let mut events = Vec::new();
+    let (mut events, mut gone) = (Vec::new(), HashSet::new());
     for held in &fates.without_room {
-        let closure = Policy { below: None, splits_orders: true }.closure(disruption.problem(), held, budget)?;
-        let others = closure.into_iter().flatten().skip(1);
+        let is_gone = |other: &Reservation| gone.contains(&other.id).then_some(true);
+        let closure =
+            Policy { below: None, splits_orders: true }.closure(disruption.problem(), held, is_gone, budget)?;
+        let closure = closure.unwrap_or_default();
+        gone.extend(closure.iter().map(|own| own.id.clone()));
+        let others = closure.into_iter().skip(1);
         events.push(Event::evicted(held.clone()));
         events.extend(others.filter(|other| disruption.discard(other)).map(Event::evicted));
     }

@@ -13,7 +13,7 @@ use crate::problem::Problem;
 
 pub enum Resumed {
     Later(Arc<Reservation>),
-    /// A fixed booking, a fixed successor or its window forbids that.
+    /// A fixed booking, a fixed successor or its window forbids that, or the downtime hits only its setup or teardown.
     NoRoom,
     /// It is not pausable, its start is no longer up, or it is short of units rather than of up-time.
     CannotWait,
@@ -44,7 +44,11 @@ pub fn resume(
     let slot =
         Slot { interval, claims, gaps: Gaps::new(up_times.iter().map(|own| own.gaps(interval).collect()).collect()) };
     if slot == held.slot() {
-        return Ok(Resumed::CannotWait);
+        let is_work_hit = held.holdings().any(|holding| {
+            let during = holding.interval.intersection(interval).zip(view.schedule(holding.resource));
+            during.is_some_and(|(during, schedule)| !schedule.free().is_free(during, holding.units))
+        });
+        return Ok(if is_work_hit { Resumed::CannotWait } else { Resumed::NoRoom });
     }
     let after = held.moved_to(slot);
     let has_room = Interval::ALWAYS.contains(after.extent())

@@ -50,10 +50,10 @@ pub fn change_terms(
     check_no_cycle(view, task, budget).map_err(|error| error.under("task"))?;
 
     let without = Draft::without(view, [&before]);
-    let as_things_stand =
-        Problem::new(&without, Freedom::default()).terms_of_new(task).map_err(|error| error.under("task"))?;
+    let as_things_stand = Problem::new(&without, Freedom::default());
+    as_things_stand.terms_of_new(task).map_err(|error| error.under("task"))?;
     let has_same_terms = before.task() == Some(task);
-    if has_same_terms || as_things_stand.allow(&before.slot()) {
+    if has_same_terms || as_things_stand.terms_keeping_gaps(task, &before)?.allow(&before.slot()) {
         let answer = Repaired { answer: Answer::Changed, fewest_moves: true };
         return Ok(Decision::single(Event::updated(Update::Edited, before, after), answer));
     }

@@ -15,6 +15,8 @@ mod tests;
 
 use std::sync::Arc;
 
+pub(super) use rearrange::rearrange_for_one;
+
 use super::lanes;
 use super::request::{Insert, InsertOrder, Placed};
 use super::room::Move;

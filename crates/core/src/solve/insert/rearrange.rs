@@ -6,7 +6,8 @@ use super::single_move::single_move;
 use super::slide::slide;
 use crate::base::budget::{Budget, Exhausted};
 use crate::query::slots;
-use crate::solve::repair::{Best, Layout};
+use crate::solve::repair::{Best, Layout, Pending, Repair};
+use crate::solve::room::Move;
 
 // The steps that each method may take.
 const CHAIN_STEPS: u64 = 50_000_000;
@@ -22,6 +23,25 @@ pub fn place(insertion: Insertion<'_>, budget: &Budget<'_>) -> Result<Best, Exha
         found => best.offer(found.flatten().map(Layout::in_free_time)),
     }
     Ok(best)
+}
+
+/// Likewise for any repair with one task that cannot go home. These methods follow far longer chains than those of a
+/// repair, but do not keep that task near its old place.
+pub(in crate::solve) fn rearrange_for_one(
+    repair: Repair<'_>,
+    budget: &Budget<'_>,
+) -> Result<Option<Layout>, Exhausted> {
+    let [only] = repair.pending else { return Ok(None) };
+    let as_new = [Pending { home: None, ..only.clone() }];
+    let max_moves = repair.max_moves.map(|most| most.saturating_sub(u32::from(only.home.is_some())));
+    let Some(insertion) = Insertion::of(Repair { pending: &as_new, max_moves, ..repair }) else { return Ok(None) };
+    Ok(place(insertion, budget)?.layout.map(|mut layout| {
+        if let Some(home) = &only.home {
+            let to = layout.slots.remove(0);
+            layout.moves.extend((to != home.slot()).then(|| Move { before: home.clone(), to }));
+        }
+        layout
+    }))
 }
 
 /// Makes room for a task that has no free slot.

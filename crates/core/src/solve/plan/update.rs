@@ -41,11 +41,9 @@ impl<'a> Updates<'a> {
         let mut displaced = updates.keep_in_place(view, tasks, &mut limits.check)?;
         updates.has_chosen = !displaced.is_empty();
         let companions = Companions::new(tasks);
-        // Together they may trade places. One by one, each may leave room for another.
-        if displaced.len() > 1 && updates.place(&companions.of(&updates.draft, &displaced), &limits.improve) == Ok(None)
-        {
-            displaced.clear();
-        }
+        check_no_cycle(&updates.draft, tasks, &displaced)?;
+        displaced = updates.place_together(&companions, displaced, &limits.improve);
+        // One by one, each may leave room for another.
         displaced.sort_by_key(|index| std::cmp::Reverse(tasks[*index].priority));
         let mut has_gained = true;
         while std::mem::take(&mut has_gained) {
@@ -109,6 +107,9 @@ impl<'a> Updates<'a> {
             if outcome.stop_reason == StopReason::Optimal && !outcome.unassigned.is_empty() {
                 outcome.stop_reason = StopReason::Effort;
             }
+            if self.kept.values().any(|own| own.not_reached) {
+                outcome.stop_reason = StopReason::TimeLimit;
+            }
         }
         Ok(outcome)
     }
@@ -131,6 +132,31 @@ impl<'a> Updates<'a> {
             }
         }
         Ok(displaced)
+    }
+
+    /// Places as many as it can in one step, in which they may trade places, and gives the others.
+    fn place_together(
+        &mut self,
+        companions: &Companions<'_>,
+        mut displaced: Vec<usize>,
+        budget: &Budget<'_>,
+    ) -> Vec<usize> {
+        let mut set_aside = Vec::new();
+        while displaced.len() > 1 {
+            let named = match self.place(&companions.of(&self.draft, &displaced), budget) {
+                Ok(None) => return set_aside,
+                Ok(Some(refusal)) => refusal.tasks,
+                Err(_) => break,
+            };
+            let task_at = |position: &usize| &companions.tasks[displaced[*position]];
+            let to_blame = (0..displaced.len()).filter(|position| named.contains(&task_at(position).id));
+            // The first that is named found no place.
+            let least_important =
+                to_blame.min_by_key(|position| (task_at(position).priority, named[0] != task_at(position).id));
+            let Some(position) = least_important else { break };
+            set_aside.push(displaced.remove(position));
+        }
+        [displaced, set_aside].concat()
     }
 
     /// Places changed tasks, and the new ones that they need, all or none. It gives the refusal if that is none.
@@ -215,6 +241,30 @@ impl<'t> Companions<'t> {
     }
 }
 
+/// Checks that the new links of the `displaced` tasks close no cycle through reservations that keep theirs.
+fn check_no_cycle(view: &dyn View, tasks: &[Arc<Task>], displaced: &[usize]) -> Result<(), Rejected> {
+    let is_new = |index: &usize| view.reservation(&tasks[*index].id).is_none();
+    let with_new_links = displaced.iter().copied().chain((0..tasks.len()).filter(is_new));
+    let asked = HashMap::<_, _>::from_iter(with_new_links.map(|index| (&tasks[index].id, index)));
+    let mut ids = Vec::from_iter(displaced.iter().map(|index| tasks[*index].id.clone()));
+    let mut positions = HashMap::<_, _>::from_iter(ids.iter().cloned().zip(0..));
+    let mut earlier = Vec::new();
+    while let Some(id) = ids.get(earlier.len()) {
+        let stored = || view.reservation(id).map(|held| held.after().to_vec()).unwrap_or_default();
+        let links = asked.get(id).map_or_else(stored, |index| tasks[*index].after.clone());
+        earlier.push(Vec::from_iter(links.into_iter().map(|link| {
+            *positions.entry(link.id).or_insert_with_key(|id| {
+                ids.push(id.clone());
+                ids.len() - 1
+            })
+        })));
+    }
+    let Err(cycle) = links::in_order(&earlier, 0..ids.len()) else { return Ok(()) };
+    let cycle = Vec::from_iter(cycle.into_iter().map(|position| &ids[position]));
+    let index = cycle.iter().find_map(|id| asked.get(id).copied()).unwrap_or(0);
+    Err(Rejected { index, error: links::cycle_error(&cycle) })
+}
+
 fn has_changed(held: &Reservation, task: &Arc<Task>) -> bool {
     // A lane may have narrowed the window of the task that it stores.
     let is_on_lane = held.claims.iter().any(|claim| claim.track.is_some());
@@ -228,6 +278,7 @@ fn can_stay(problem: &Problem<'_>, held: &Reservation, task: &Task, budget: &mut
     }
     let terms = problem.terms_of_new(task)?;
     budget.spend(terms.range_count() as u64)?;
+    let terms = if held.details().gaps.is_empty() { terms } else { problem.terms_keeping_gaps(task, held)? };
     Ok(terms.allow(&held.slot()) && task.after.iter().all(|link| problem.view.reservation(&link.id).is_some()))
 }
 

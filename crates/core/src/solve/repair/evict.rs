@@ -1,18 +1,21 @@
 //! Makes room by evicting, where moving is not enough. It keeps as much as it can at the highest priority, then at the
 //! next, and so on.
 //!
-//! It takes out all that may go, places what must be placed, and lets the rest back in, the most important first.
+//! It takes out some tasks that may go, places what must be placed, and lets the rest back in, the most important first.
+//! It does that once with only the lifted tasks out, and once with all, and keeps the better.
 
+use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use super::policy::Policy;
 use super::proof::Surroundings;
 use super::readmit::{Readmission, Records};
 use super::{Best, Layout, Repair};
 use crate::base::budget::{Budget, Exhausted};
 use crate::ledger::{Draft, Event};
-use crate::model::Reservation;
-use crate::problem::{EvictionCost, Problem};
+use crate::model::{Reservation, ReservationId};
+use crate::problem::EvictionCost;
 use crate::solve::room::Move;
 
 const NEIGHBOURHOOD_STEPS: u64 = 500_000;
@@ -20,15 +23,6 @@ const CLOSURE_STEPS: u64 = 1_000_000;
 /// How many tasks are tried as the only victims, and the steps of each method then.
 const TRIED_CLOSURES: usize = 64;
 const SEARCH_STEPS: u64 = 50_000;
-
-/// Which movable tasks may go.
-#[derive(Clone, Copy)]
-pub(in crate::solve) struct Policy {
-    /// Only those of lower priority than this.
-    pub below: Option<i32>,
-    /// Whether an order with a step that cannot move loses its other steps. If not, it is left alone.
-    pub splits_orders: bool,
-}
 
 pub(in crate::solve) struct Eviction {
     pub layout: Layout,
@@ -47,6 +41,13 @@ enum Solved<'a> {
 }
 
 impl Eviction {
+    /// The lesser is the better: the victims' priorities from the highest down, and then the moves.
+    fn loss(&self) -> (Vec<i32>, usize) {
+        let mut priorities = Vec::from_iter(self.victims.iter().map(|victim| victim.priority));
+        priorities.sort_unstable_by_key(|priority| Reverse(*priority));
+        (priorities, self.layout.moves.len())
+    }
+
     /// The evictions, and then the moves.
     pub fn events(&self) -> Vec<Event> {
         let evictions = self.victims.iter().cloned().map(Event::evicted);
@@ -54,60 +55,40 @@ impl Eviction {
     }
 }
 
-impl Policy {
-    /// The movable tasks that go if one reservation does: its order's, and those after them, with their orders in turn.
-    /// `None` if any of that may not go.
-    pub fn closure(
-        self,
-        problem: &Problem<'_>,
-        first: &Arc<Reservation>,
-        budget: &mut Budget<'_>,
-    ) -> Result<Option<Vec<Arc<Reservation>>>, Exhausted> {
-        let mut closure = vec![first.clone()];
-        let mut seen = HashSet::from([first.id.clone()]);
-        let mut orders = HashSet::new();
-        let mut next = 0;
-        while let Some(held) = closure.get(next).cloned() {
-            next += 1;
-            let steps = held.order().filter(|name| orders.insert((*name).clone())).map(|name| problem.view.order(name));
-            let steps = steps.unwrap_or_default();
-            let is_too_important = |own: &Arc<Reservation>| self.below.is_some_and(|limit| own.priority >= limit);
-            let is_partly_fixed = || steps.iter().any(|step| !problem.is_movable(step));
-            if steps.iter().chain([&held]).any(is_too_important) || (!self.splits_orders && is_partly_fixed()) {
-                return Ok(None);
-            }
-            for other in steps.into_iter().chain(problem.view.successors(&held.id)) {
-                budget.spend(2)?;
-                if problem.is_movable(&other) && seen.insert(other.id.clone()) {
-                    closure.push(other);
-                }
-            }
-        }
-        Ok(Some(closure))
-    }
-
-    /// Whether a movable task could be among the victims.
-    pub fn may_take(self, held: &Reservation) -> bool {
-        self.below.is_none_or(|limit| held.priority < limit)
-    }
-}
-
 impl<'a> Repair<'a> {
     /// For pending tasks that have no room otherwise. Those that were lifted may be victims themselves.
     pub fn evict(self, policy: Policy, budget: &Budget<'_>) -> Result<Evicting, Exhausted> {
         let surroundings = Surroundings::of(self, &mut budget.at_most(NEIGHBOURHOOD_STEPS))?;
-        let (gone, is_whole) = self.evictable(policy, &surroundings, budget)?;
-        let mut readmission = match self.solve_without(&gone, budget)? {
-            Solved::Room(readmission) => readmission,
-            Solved::NoRoom(mut best) => {
+        let mut evictable = Evictable::default();
+        // However many were lifted, each must be free to go.
+        let lifted = self.pending.iter().filter_map(|own| own.home.as_ref());
+        evictable.add(self, policy, lifted.collect(), &mut budget.without_step_limit())?;
+        let only_lifted = evictable.gone.clone();
+        let met = surroundings.neighbourhood.met.clone();
+        let is_whole = budget.within(CLOSURE_STEPS, |budget| evictable.add(self, policy, met, budget))?.is_some();
+        let has_bystanders = !only_lifted.is_empty() && only_lifted.len() < evictable.gone.len();
+        let modest = if has_bystanders { Some(self.evict_among(only_lifted, budget)?) } else { None };
+        match (self.evict_among(evictable.gone, budget)?, modest) {
+            (Evicting::Room(wide), Some(Evicting::Room(modest))) if wide.loss() < modest.loss() => {
+                Ok(Evicting::Room(wide))
+            }
+            (_, Some(room @ Evicting::Room(_))) | (room @ Evicting::Room(_), _) => Ok(room),
+            (Evicting::Useless(mut best), _) => {
                 // Tasks beyond the neighbourhood were left in, so only a proof that does without them stands.
                 if !(surroundings.is_complete && is_whole) {
                     let must_stay = |held: &Reservation| !policy.may_take(held);
                     let proof = budget.within(CLOSURE_STEPS, |budget| surroundings.refute(self, must_stay, budget))?;
                     best.proof = proof.flatten();
                 }
-                return Ok(Evicting::Useless(best));
+                Ok(Evicting::Useless(best))
             }
+        }
+    }
+
+    fn evict_among(self, gone: Records, budget: &Budget<'_>) -> Result<Evicting, Exhausted> {
+        let mut readmission = match self.solve_without(&gone, budget)? {
+            Solved::Room(readmission) => readmission,
+            Solved::NoRoom(best) => return Ok(Evicting::Useless(best)),
         };
         let victims = readmission.admit_all(gone, budget)?;
         let mut layout = readmission.layout();
@@ -131,7 +112,8 @@ impl<'a> Repair<'a> {
         let surroundings = Surroundings::of(self, &mut budget.at_most(NEIGHBOURHOOD_STEPS))?;
         let mut closures = Vec::new();
         for held in surroundings.neighbourhood.met.iter().take(TRIED_CLOSURES) {
-            closures.extend(budget.within(SEARCH_STEPS, |budget| self.closure(policy, held, budget))?.flatten());
+            closures
+                .extend(budget.within(SEARCH_STEPS, |budget| self.closure(policy, held, |_| None, budget))?.flatten());
         }
         closures.sort_by_cached_key(|victims| EvictionCost::of(victims));
         for victims in closures.into_iter().take_while(|victims| is_better(victims)) {
@@ -148,6 +130,7 @@ impl<'a> Repair<'a> {
         self,
         policy: Policy,
         held: &Arc<Reservation>,
+        known: impl Fn(&Reservation) -> Option<bool>,
         budget: &mut Budget<'_>,
     ) -> Result<Option<Vec<Arc<Reservation>>>, Exhausted> {
         // New tasks and lifted ones are never pending together.
@@ -156,30 +139,7 @@ impl<'a> Repair<'a> {
             let is_joined = |name| new().any(|task| task.order.as_ref() == Some(name));
             self.problem.is_link_target(&held.id) || held.order().is_some_and(is_joined)
         };
-        Ok(policy.closure(self.problem, held, budget)?.filter(|closure| !closure.iter().any(is_needed)))
-    }
-
-    /// All that may go and could matter, and whether the budget reached to find it all.
-    fn evictable(
-        self,
-        policy: Policy,
-        surroundings: &Surroundings<'_>,
-        budget: &Budget<'_>,
-    ) -> Result<(Records, bool), Exhausted> {
-        let mut gone = Records::new();
-        let mut add = |held: &Arc<Reservation>, budget: &mut Budget<'_>| {
-            if !gone.contains_key(&held.id) && held.task().is_some() {
-                gone.extend(self.closure(policy, held, budget)?.into_iter().flatten().map(|own| (own.id.clone(), own)));
-            }
-            Ok(())
-        };
-        // However many were lifted, each must be free to go.
-        for home in self.pending.iter().filter_map(|own| own.home.as_ref()) {
-            add(home, &mut budget.without_step_limit())?;
-        }
-        let mut met = surroundings.neighbourhood.met.iter();
-        let is_whole = budget.within(CLOSURE_STEPS, |budget| met.try_for_each(|held| add(held, budget)))?.is_some();
-        Ok((gone, is_whole))
+        Ok(policy.closure(self.problem, held, known, budget)?.filter(|closure| !closure.iter().any(is_needed)))
     }
 
     /// The schedule with those reservations gone and the other pending tasks placed, or what is known instead.
@@ -195,5 +155,38 @@ impl<'a> Repair<'a> {
         let mut readmission = Readmission::new(self, draft);
         readmission.carry_out(&pending, layout);
         Ok(Solved::Room(readmission))
+    }
+}
+
+/// The tasks that are known to be free to go, each with all that goes with it, and those that are known not to be.
+#[derive(Default)]
+struct Evictable {
+    gone: Records,
+    spared: HashSet<ReservationId>,
+}
+
+impl Evictable {
+    fn add(
+        &mut self,
+        repair: Repair<'_>,
+        policy: Policy,
+        mut tasks: Vec<&Arc<Reservation>>,
+        budget: &mut Budget<'_>,
+    ) -> Result<(), Exhausted> {
+        // Links lead forward in time, so each closure soon meets what is known.
+        tasks.sort_by_key(|held| Reverse(held.interval.start));
+        for held in tasks {
+            if self.verdict(held).is_none() && held.task().is_some() {
+                match repair.closure(policy, held, |other| self.verdict(other), budget)? {
+                    Some(closure) => self.gone.extend(closure.into_iter().map(|own| (own.id.clone(), own))),
+                    None => drop(self.spared.insert(held.id.clone())),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn verdict(&self, held: &Reservation) -> Option<bool> {
+        if self.spared.contains(&held.id) { Some(false) } else { self.gone.contains_key(&held.id).then_some(true) }
     }
 }

@@ -6,6 +6,7 @@
 mod eject;
 mod evict;
 mod homing;
+mod policy;
 mod proof;
 mod readmit;
 mod reorder;
@@ -16,8 +17,9 @@ mod solve;
 use std::sync::Arc;
 
 pub(super) use eject::Ejector;
-pub(super) use evict::{Evicting, Eviction, Policy};
+pub(super) use evict::{Evicting, Eviction};
 pub(super) use homing::bring_home;
+pub(super) use policy::Policy;
 pub(super) use proof::Surroundings;
 pub(super) use sequences::{Grown, grow};
 pub(super) use solve::{Best, explain};

@@ -12,7 +12,9 @@ use crate::model::{OrderName, Reservation, ReservationId};
 use crate::solve::room::Move;
 
 /// How many of those that are let back in may have room made for them, and the steps of each method then.
-const SEARCHES: usize = 64;
+const SEARCHES: usize = 2048;
+/// A search that gives up has used all its steps, and so counts for this many.
+const SEARCHES_PER_GIVING_UP: usize = 32;
 const SEARCH_STEPS: u64 = 50_000;
 
 pub type Records = BTreeMap<ReservationId, Arc<Reservation>>;
@@ -108,7 +110,7 @@ impl<'a> Readmission<'a> {
     fn admit(&mut self, group: &[Arc<Reservation>], budget: &Budget<'_>) -> Result<bool, Exhausted> {
         budget.without_step_limit().spend(EDIT_STEPS * group.len() as u64)?;
         let pending = Vec::from_iter(group.iter().filter_map(|held| Pending::lifted(self.repair.problem, held)));
-        let max_moves = self.repair.max_moves.map(|most| most.saturating_sub(self.moves().len() as u32));
+        let max_moves = self.repair.max_moves.map(|most| most.saturating_sub(self.homes.len() as u32));
         let repair = Repair { view: &self.draft, pending: &pending, max_moves, ..self.repair };
         let mut working = repair.working();
         let is_placed = budget.within(SEARCH_STEPS + EDIT_STEPS * 8 * group.len() as u64, |budget| {
@@ -116,10 +118,14 @@ impl<'a> Readmission<'a> {
         })? == Some(None);
         let mut layout = is_placed.then(|| repair.layout(&working)).flatten();
         if layout.is_none() && self.searches_left > 0 {
-            self.searches_left -= 1;
             let mut marked = pending.clone();
             super::mark_forced(repair.problem, repair.view, &mut marked, &mut budget.without_step_limit())?;
-            layout = Repair { pending: &marked, ..repair }.solve(&budget.at_most(SEARCH_STEPS))?.layout;
+            let marked = Repair { pending: &marked, ..repair };
+            let best = marked.solve(&budget.at_most(SEARCH_STEPS))?;
+            let has_given_up = best.layout.is_none() && !best.is_settled(marked);
+            self.searches_left =
+                self.searches_left.saturating_sub(if has_given_up { SEARCHES_PER_GIVING_UP } else { 1 });
+            layout = best.layout;
         }
         let Some(layout) = layout.filter(|layout| repair.allows(layout.moves.len())) else { return Ok(false) };
         drop(working);

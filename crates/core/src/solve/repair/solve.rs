@@ -139,7 +139,10 @@ pub(in crate::solve) fn explain(working: &WorkingSchedule<'_>, task: usize) -> R
     let own = &working.tasks()[task];
     let allowed = working.allowed(task);
     let mut refusal = query::explain(working.view(), &allowed);
-    let has_links = !own.task.after.is_empty() || working.links_to(task).next().is_some();
+    let has_successors = working.links_to(task).next().is_some();
+    let has_links = has_successors || !own.task.after.is_empty();
+    // The hint knows nothing of what must come after the task.
+    refusal.next_fit.take_if(|_| has_successors);
     if has_links && refusal.cause.is_none() && allowed.modes().all(|mode| mode.starts().first().is_none()) {
         refusal.cause = Some(Cause::Links);
     }

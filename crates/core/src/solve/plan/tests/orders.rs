@@ -208,6 +208,54 @@ fn an_edited_list_loses_no_booking_and_moves_no_task_that_can_stay() {
     assert!(moved > 100 && kept > 100 && stayed > 100, "{moved} {kept} {stayed}");
 }
 
+fn planned(tasks: Vec<Task>) -> (Ledger, Plan) {
+    let mut ledger = Ledger::default();
+    put(&mut ledger, Resource::new("r".into(), units(1)));
+    let plan = Plan { tasks: tasks.into_iter().map(Arc::new).collect(), max_iterations: Some(100), ..Plan::default() };
+    ledger.commit(run(&ledger, &plan).events);
+    (ledger, Plan { update_existing: true, ..plan })
+}
+
+fn on_r(id: &str, start: i64, end: i64) -> Task {
+    Task::simple(id.into(), Span(2), span(start, end), vec!["r".into()])
+}
+
+#[test]
+fn an_edit_that_fits_nowhere_does_not_keep_others_from_trading_places() {
+    let (ledger, plan) = planned(vec![on_r("a", 0, 2), on_r("b", 2, 4), on_r("c", 4, 6)]);
+    let tasks = [on_r("a", 2, 4), on_r("b", 0, 2), on_r("c", 4, 5)].map(Arc::new).into();
+    let outcome = run(&ledger, &Plan { tasks, ..plan });
+    assert_eq!((outcome.moves.len(), outcome.unassigned.len(), outcome.unassigned[0].id.as_str()), (2, 1, "c"));
+}
+
+#[test]
+fn an_edit_may_not_close_a_cycle_through_a_task_that_the_plan_lacks() {
+    let after = |id: &str| vec![Link { id: id.into(), lag: Span::ZERO }];
+    let (ledger, plan) = planned(vec![on_r("a", 0, 9), Task { after: after("a"), ..on_r("b", 0, 9) }]);
+    let tasks = vec![Arc::new(Task { after: after("b"), ..on_r("a", 0, 9) })];
+    let rejected = Plan { tasks, ..plan }.run(&ledger, None, no_limits(), &Cores(1)).unwrap_err();
+    assert!(rejected.error.to_string().contains("makes a cycle"), "{rejected:?}");
+}
+
+#[test]
+fn a_task_where_its_terms_no_longer_allow_draws_no_false_proof() {
+    let (mut ledger, _) = planned(vec![on_r("stale", 0, 2), on_r("other", 0, 9)]);
+    let held = ledger.reservations.get(&"stale".into()).unwrap().clone();
+    // By these terms it fits nowhere, yet it may stay.
+    let after = held.revised().with_terms(Arc::new(on_r("stale", 0, 1)));
+    ledger.commit([crate::ledger::Event::updated(crate::ledger::Update::Edited, held, after)].into());
+    let plan = Plan {
+        tasks: vec![Arc::new(on_r("new", 0, 4))],
+        move_existing: true,
+        max_iterations: Some(100),
+        ..Plan::default()
+    };
+    for effort in [Effort::Greedy, Effort::Search] {
+        let outcome = run(&ledger, &Plan { effort, ..plan.clone() });
+        assert!(outcome.lower_bound == 0 && outcome.unassigned.iter().all(|out| !out.refusal.proven));
+    }
+}
+
 #[test]
 fn a_long_chain_is_placed_whole_or_not_at_all() {
     let mut ledger = Ledger::default();

@@ -102,6 +102,10 @@ pub(in crate::solve) fn grow(
         for (row, home, member) in overlapped {
             if search.rows.can_lift(member, budget)? {
                 set.push(member);
+                // The set is scheduled by its terms alone, which may no longer allow a task's own place.
+                let own = search.rows.liftable(member).map(|own| &search.rows.working.tasks()[own.task]);
+                search.is_inexact |=
+                    own.is_some_and(|own| own.home.as_ref().is_some_and(|home| !own.terms.allow(&home.slot())));
             } else {
                 let items = &mut search.rows.rows[row].items;
                 items.insert(

@@ -1,5 +1,7 @@
 //! Each kind of repair against exhaustive search.
 
+mod corners;
+
 use std::sync::Arc;
 
 use fastrand::Rng;
