@@ -23,7 +23,7 @@ spec:
             matchLabels: {app: slotwise}
       containers:
         - name: slotwise
-          image: slotwise:0.1.0
+          image: slotwise:0.1.1
           env:
             - name: POD_IP
               valueFrom:

@@ -17,7 +17,7 @@ spec:
   securityContext: {runAsNonRoot: true, runAsUser: 65532, runAsGroup: 65532, fsGroup: 65532}
   initContainers:
     - name: slotwise
-      image: slotwise:0.1.0
+      image: slotwise:0.1.1
       # Makes it a sidecar, which starts before the application and stops after it.
       restartPolicy: Always
       env:
