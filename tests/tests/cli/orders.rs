@@ -175,3 +175,13 @@ fn a_plan_says_which_step_kept_an_order_out_and_takes_new_terms() {
     shell.fails("plan plan.json", 3, &["\"a\""]);
     assert_eq!(shell.json("plan plan.json --update-existing")["placed"][0]["task"]["duration"], "7200s");
 }
+
+#[test]
+fn a_plan_with_an_objective_reports_its_end_bound_and_lateness() {
+    let shell = Shell::without_server();
+    write_plan(&shell, &[("a", "2h", ""), ("b", "1h", r#", "due": "2040-03-05 08:30", "weight": 2"#)]);
+    let summary = shell.ok("plan plan.json --objective makespan --time-limit 1m");
+    assert_has(&summary, &["ends at 2040-03-05 11:00+00:00, and no schedule ends sooner", "no schedule is better"]);
+    assert_has(&shell.ok("plan plan.json --objective lateness --max-iterations 200"), &["weighted lateness is 1h."]);
+    shell.fails("plan plan.json --objective cheap", 2, &["makespan"]);
+}
