@@ -26,11 +26,32 @@ pub(in crate::solve) fn bring_home(
                 has_gained |= working.keep_if(|working| send_home(working, task, &mut ejector, forces, budget))?;
             }
         }
-        for task in moved(working) {
+        slide_near(working, moved(working), direction, budget)?;
+    }
+    Ok(())
+}
+
+/// Moves each task to the free slot that it prefers, on the same terms.
+pub(super) fn slide_near(
+    working: &mut WorkingSchedule<'_>,
+    mut tasks: Vec<TaskIndex>,
+    direction: Direction,
+    budget: &mut Budget<'_>,
+) -> Result<(), Exhausted> {
+    let start_of = |working: &WorkingSchedule<'_>, task: TaskIndex| {
+        working.tasks()[task].placed.as_ref().map(|own| own.interval.start)
+    };
+    // A run of tasks can go earlier only with its first leading, and later only with its last.
+    for pass in [Direction::Forward, Direction::Backward] {
+        tasks.sort_by_key(|task| start_of(working, *task).map(|start| pass.orient(start)));
+        for &task in &tasks {
             working.keep_if(|working| {
                 budget.spend(EDIT_STEPS)?;
                 working.lift(task);
-                Ok(working.preferred_slot(task, direction, budget)?.is_some_and(|slot| working.place_at(task, slot)))
+                Ok(working.send_home(task)
+                    || working
+                        .preferred_slot(task, direction, budget)?
+                        .is_some_and(|slot| working.place_at(task, slot)))
             })?;
         }
     }

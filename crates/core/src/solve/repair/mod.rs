@@ -71,6 +71,12 @@ impl Layout {
     pub fn in_free_time(slot: Slot) -> Layout {
         Room::in_free_time(slot).into()
     }
+
+    /// The lesser is the better: the number of moves, and then how far they go in all.
+    fn disturbance(&self) -> (usize, i128) {
+        let distances = self.moves.iter().map(|step| (step.to.interval.start - step.before.interval.start).0.abs());
+        (self.moves.len(), distances.map(i128::from).sum())
+    }
 }
 
 impl From<Room> for Layout {

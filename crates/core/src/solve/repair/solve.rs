@@ -1,5 +1,6 @@
 //! Tries the methods of making room in turn, until one's answer is known to be the best.
 
+use super::homing::slide_near;
 use super::proof::{Proof, Surroundings};
 use super::reorder::{self, Reordered};
 use super::sequences::{self, Deepened, Grown};
@@ -62,7 +63,8 @@ impl Best {
     }
 
     pub fn offer(&mut self, layout: Option<Layout>) {
-        if layout.as_ref().is_some_and(|new| self.moves().is_none_or(|moves| new.moves.len() < moves)) {
+        let is_better = |new: &Layout| self.layout.as_ref().is_none_or(|old| new.disturbance() < old.disturbance());
+        if layout.as_ref().is_some_and(is_better) {
             self.layout = layout;
         }
     }
@@ -291,6 +293,11 @@ impl Repair<'_> {
         budget: &Budget<'_>,
     ) -> Result<(), Exhausted> {
         unless_stopped(bring_home(working, self.placement.direction(), &mut budget.at_most(HOMING_STEPS)))?;
+        let is_free_to_slide =
+            |task: &usize| working.tasks()[*task].home.is_none() || working.tasks()[*task].has_moved();
+        let sliding = Vec::from_iter((0..working.tasks().len()).filter(is_free_to_slide));
+        let steps = HOMING_STEPS + STEPS_PER_PENDING * sliding.len() as u64;
+        unless_stopped(slide_near(working, sliding, self.placement.direction(), &mut budget.at_most(steps)))?;
         best.offer(self.layout(working));
         Ok(())
     }

@@ -161,3 +161,19 @@ fn an_outage_of_its_teardown_does_not_restart_pausable_work() {
     let room = MakeRoom { frozen_before: Some(Time(11)), ..MakeRoom::default() };
     assert!(matches!(outage(&ledger, "a", span(11, 13), room), Err(Error::WouldOverbook(_))));
 }
+
+#[test]
+fn a_longer_first_step_pushes_its_order_no_further_than_it_must() {
+    let mut ledger = machines(&["a", "b", "c"]);
+    let step = |index: i64, duration| Task {
+        after: Vec::from_iter(
+            (index > 0).then(|| Link { id: format!("s{}", index - 1).as_str().into(), lag: Span::ZERO }),
+        ),
+        ..task(&format!("s{index}"), duration, span(0, 35), &[["a", "b", "c"][index as usize]])
+    };
+    for (index, resource) in (0..).zip(["a", "b", "c"]) {
+        seat_at(&mut ledger, step(index, 2), resource, 2 * index);
+    }
+    with_new_task(&mut ledger, step(0, 3), Some(&MakeRoom::default()));
+    assert_eq!(Vec::from_iter(ledger.reservations.iter().map(|held| held.interval.start.0)), [0, 3, 5]);
+}
