@@ -14,6 +14,7 @@ mod proof;
 mod report;
 mod search;
 mod sketch;
+mod stages;
 mod task_swap;
 #[cfg(test)]
 mod tests;
