@@ -35,6 +35,9 @@ pub struct Serve {
     /// How long running calls get to finish after SIGTERM
     #[arg(long, env = "SLOTWISE_DRAIN", value_name = "DURATION", default_value = "10s", value_parser = duration)]
     drain: Duration,
+    /// Stop when standard input closes, so as not to outlive the program that started the server
+    #[arg(long, env = "SLOTWISE_STOP_WITH_STDIN", value_parser = BoolishValueParser::new())]
+    stop_with_stdin: bool,
     /// The form of the logs, which go to standard error
     #[arg(long, env = "SLOTWISE_LOG_FORMAT", value_name = "FORMAT", default_value = "text")]
     log_format: LogFormat,
@@ -148,12 +151,23 @@ fn read(path: &Path) -> Result<Vec<u8>> {
     std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))
 }
 
+/// Returns once standard input has closed. It reads on a thread of its own, since the runtime would wait for one of its.
+async fn end_of_stdin() {
+    let (open, closed) = tokio::sync::oneshot::channel::<()>();
+    std::thread::spawn(move || {
+        std::io::copy(&mut std::io::stdin(), &mut std::io::sink()).ok();
+        drop(open);
+    });
+    closed.await.ok();
+}
+
 impl Serve {
     pub async fn run(self) -> Result<()> {
         self.start_logging()?;
         slotwise_server::abort_on_panic();
         let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         let (is_demo, scheme) = (self.demo, if self.access.tls_cert.is_some() { "https" } else { "http" });
+        let stops_with_stdin = self.stop_with_stdin;
         let server = Server::start(self.into_config()?).await?;
         tokio::spawn(allocator::keep_trimmed());
 
@@ -167,6 +181,7 @@ impl Serve {
         tokio::select! {
             _ = terminate.recv() => {}
             _ = interrupt.recv() => {}
+            () = end_of_stdin(), if stops_with_stdin => {}
         }
         tracing::info!("stopping");
         server.stop().await.context("cannot close the store")?;
