@@ -1,8 +1,8 @@
 //! A `slotwise serve` process on loopback.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::{TcpListener, TcpStream};
+use std::io::{BufRead, BufReader};
+use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
 use std::time::Duration;
@@ -170,14 +170,4 @@ pub fn failed_start_with_env(flags: &[&str], environment: &[(&str, &str)]) -> St
 
 pub fn free_port() -> u16 {
     TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
-}
-
-/// The status and body of a plain HTTP request. Each header is a whole line.
-pub fn http_get(address: &str, path: &str, headers: &[&str]) -> (u16, String) {
-    let mut socket = TcpStream::connect(address).unwrap();
-    let headers: String = headers.iter().flat_map(|header| [header, "\r\n"]).collect();
-    write!(socket, "GET {path} HTTP/1.0\r\n{headers}\r\n").unwrap();
-    let mut response = String::new();
-    socket.read_to_string(&mut response).unwrap();
-    (response[9..12].parse().unwrap(), response.split_once("\r\n\r\n").unwrap().1.into())
 }

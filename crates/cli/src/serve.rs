@@ -4,7 +4,7 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::builder::{BoolishValueParser, RangedU64ValueParser};
 use clap::{Args, ValueEnum};
 use slotwise_server::{Config, Limits, Server, Storage, Tls, Tokens, demo};
@@ -29,7 +29,14 @@ pub struct Serve {
     /// Also serve the timeline page, /metrics, /live and /ready here
     #[arg(long, env = "SLOTWISE_HTTP", value_name = "HOST:PORT")]
     http: Option<String>,
-    /// Load a small workshop if the default namespace is empty, serve the page, and print commands to try
+    /// Serve the API on the --http port too, as JSON, and let the page make changes
+    #[arg(long, env = "SLOTWISE_HTTP_API", value_parser = BoolishValueParser::new())]
+    http_api: bool,
+    /// Let pages of this other web site call the HTTP API, such as https://plan.example.com; may be repeated
+    #[arg(long, env = "SLOTWISE_HTTP_ORIGIN", value_name = "ORIGIN", value_delimiter = ',')]
+    #[allow(rustdoc::bare_urls, reason = "this is help text")]
+    http_origin: Vec<String>,
+    /// Load a small workshop if the default namespace is empty, serve the page and the HTTP API, and print commands to try
     #[arg(long, env = "SLOTWISE_DEMO", value_parser = BoolishValueParser::new())]
     demo: bool,
     /// How long running calls get to finish after SIGTERM
@@ -206,8 +213,15 @@ impl Serve {
         let demo_http =
             || if std::net::TcpListener::bind(DEMO_HTTP).is_ok() { DEMO_HTTP } else { "127.0.0.1:0" }.into();
         config.http = self.http.or_else(|| self.demo.then(demo_http));
-        (config.demo, config.drain, config.insecure) = (self.demo, self.drain, self.access.insecure);
-        (config.tls, config.tokens) = (self.access.tls()?, self.access.tokens()?);
+        config.http_api = self.http_api || self.demo;
+        config.http_origins = self.http_origin;
+        ensure!(config.http.is_some() || !config.http_api, "--http-api needs a port: add --http HOST:PORT");
+        ensure!(config.http_api || config.http_origins.is_empty(), "--http-origin needs --http-api");
+        config.demo = self.demo;
+        config.drain = self.drain;
+        config.insecure = self.access.insecure;
+        config.tls = self.access.tls()?;
+        config.tokens = self.access.tokens()?;
         self.limits.apply_to(&mut config.limits);
         Ok(config)
     }

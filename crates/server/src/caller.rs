@@ -9,6 +9,8 @@ use crate::access::Grant;
 use crate::fault::{Fault, Result};
 
 const FORWARDED_HEADER: &str = "slotwise-forwarded";
+/// The credentials and the trace, which stay with a call wherever it is passed on.
+pub const TRAVELLING_HEADERS: [&str; 3] = ["authorization", "traceparent", "tracestate"];
 
 /// When a call must have ended. It is fixed as the call arrives, and goes with the request as an extension.
 #[derive(Clone, Copy)]
@@ -53,7 +55,7 @@ impl Caller {
 
     /// Gives a request to another node this caller's credentials, trace and deadline.
     pub fn forward_in<Q>(&self, request: &mut Request<Q>) {
-        for name in ["authorization", "traceparent", "tracestate"] {
+        for name in TRAVELLING_HEADERS {
             self.metadata.get(name).map(|value| request.metadata_mut().insert(name, value.clone()));
         }
         request.metadata_mut().insert(FORWARDED_HEADER, MetadataValue::from_static("1"));

@@ -14,6 +14,10 @@ pub struct Config {
     pub storage: Storage,
     /// `HOST:PORT` for the timeline page, metrics and probes.
     pub http: Option<String>,
+    /// Serves the API on that port too.
+    pub http_api: bool,
+    /// Other web sites whose pages may call it, such as `https://plan.example.com`.
+    pub http_origins: Vec<String>,
     pub tls: Option<Tls>,
     pub tokens: Option<Tokens>,
     /// Allows listening beyond loopback with neither tokens nor client certificates.
@@ -80,6 +84,8 @@ impl Config {
             listen,
             storage,
             http: None,
+            http_api: false,
+            http_origins: Vec::new(),
             tls: None,
             tokens: None,
             insecure: false,

@@ -55,6 +55,19 @@ impl Fault {
         Fault::new(ErrorReason::UpgradePending, message)
     }
 
+    /// For what is wrong with a request as a whole.
+    pub fn bad_request(problem: &str) -> Fault {
+        Error::invalid("request", problem).into()
+    }
+
+    pub fn request_too_large() -> Fault {
+        Fault::bad_request("is larger than the limit (--max-message-bytes)")
+    }
+
+    pub fn request_is_not_gzip() -> Fault {
+        Fault::bad_request("is not valid gzip")
+    }
+
     pub fn shutting_down() -> Fault {
         Fault::new(ErrorReason::ShuttingDown, "the server is stopping")
     }
@@ -176,16 +189,14 @@ impl From<Status> for Fault {
         if !status.details().is_empty() {
             return Fault::Relayed(status);
         }
-        const TOO_LARGE: &str = "is larger than the limit (--max-message-bytes)";
         let is_about_gzip = status.message().starts_with("Error decompressing");
-        let problem = match status.code() {
-            Code::InvalidArgument => status.message(),
-            Code::OutOfRange => TOO_LARGE,
-            Code::ResourceExhausted if is_about_gzip => TOO_LARGE,
-            Code::Internal if is_about_gzip => "is not valid gzip",
-            _ => return Fault::Relayed(status),
-        };
-        Error::invalid("request", problem).into()
+        match status.code() {
+            Code::InvalidArgument => Fault::bad_request(status.message()),
+            Code::OutOfRange => Fault::request_too_large(),
+            Code::ResourceExhausted if is_about_gzip => Fault::request_too_large(),
+            Code::Internal if is_about_gzip => Fault::request_is_not_gzip(),
+            _ => Fault::Relayed(status),
+        }
     }
 }
 

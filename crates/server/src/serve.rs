@@ -8,7 +8,8 @@ use std::time::Duration;
 use slotwise_store::postgres::{PostgresStore, Target};
 use slotwise_store::{SqliteStore, Store};
 use tokio::sync::watch;
-use tokio::task::{JoinHandle, JoinSet, block_in_place};
+use tokio::task::{JoinSet, block_in_place};
+use tokio_util::sync::CancellationToken;
 
 use crate::cluster::Cluster;
 use crate::engine::{Engine, blocking};
@@ -35,7 +36,10 @@ pub struct Server {
     address: Address,
     http_address: Option<SocketAddr>,
     drain: Duration,
-    grpc: Option<JoinHandle<()>>,
+    grpc: JoinSet<()>,
+    http: JoinSet<()>,
+    /// The HTTP port closes last, so that it answers probes while calls drain.
+    http_closing: CancellationToken,
     background: JoinSet<()>,
 }
 
@@ -52,6 +56,8 @@ impl Server {
         };
         let grpc_tls = acceptor(Protocol::Grpc)?;
         let http_tls = acceptor(Protocol::Http)?;
+        let trusts_any_host = config.tokens.is_some() || config.tls.is_some();
+        let origins = http::Origins::new(&config.http_origins, trusts_any_host).map_err(cannot("use --http-origin"))?;
         let bound = Listener::bind(&config.listen, may_be_public).await;
         let (listener, address) = bound.map_err(cannot(format!("listen on {}", config.listen)))?;
         let http_listener = match &config.http {
@@ -67,7 +73,9 @@ impl Server {
             address,
             http_address,
             drain: config.drain,
-            grpc: None,
+            grpc: JoinSet::new(),
+            http: JoinSet::new(),
+            http_closing: CancellationToken::new(),
             background: JoinSet::new(),
         };
         if let Err(error) = server.load(&config).await {
@@ -81,8 +89,8 @@ impl Server {
             .map_err(cannot("set up reflection"))?
             .add_service(grpc::health::service(is_ready, stopping.clone()));
         let routes = grpc::LargeCalls::new(rpc::add_services(standard, &api).prepare(), &api.engine);
-        let service = Front { inner: routes, tokens: config.tokens.clone() };
-        server.grpc = Some(tokio::spawn(grpc::serve(listener, service, grpc_tls, stopping)));
+        let services = Front { inner: routes, tokens: config.tokens.clone() };
+        server.grpc.spawn(grpc::serve(listener, services.clone(), grpc_tls, stopping));
         server.background.spawn(keep_up(api.clone(), health, metrics));
         if let Some(listener) = http_listener {
             let needs_client_certificate = config.tls.as_ref().is_some_and(|tls| tls.client_ca.is_some());
@@ -92,8 +100,9 @@ impl Server {
                 needs_client_certificate,
                 is_local_only: !may_be_public,
                 metrics,
+                gateway: config.http_api.then(|| Arc::new(http::Gateway { services, origins })),
             };
-            server.background.spawn(http::serve(listener.into(), http::router(site), http_tls));
+            server.http.spawn(http::serve(listener.into(), site, http_tls, server.http_closing.clone()));
         }
         Ok(server)
     }
@@ -129,13 +138,17 @@ impl Server {
         if let Some(cluster) = &self.api.cluster {
             block_in_place(|| cluster.leave());
         }
-        if let Some(grpc) = &mut self.grpc
-            && tokio::time::timeout(self.drain, &mut *grpc).await.is_err()
-        {
+        let drained = async {
+            self.grpc.join_next().await;
+            self.http_closing.cancel();
+            self.http.join_next().await;
+        };
+        if tokio::time::timeout(self.drain, drained).await.is_err() {
             tracing::warn!("some calls did not finish in time");
-            grpc.abort();
         }
-        self.background.shutdown().await;
+        for tasks in [&mut self.grpc, &mut self.http, &mut self.background] {
+            tasks.shutdown().await;
+        }
         block_in_place(|| self.api.engine.close())
     }
 }

@@ -47,7 +47,8 @@ impl Acceptor {
         let key = PrivateKeyDer::from_pem_slice(&tls.key)?;
         let mut config = ServerConfig::builder().with_client_cert_verifier(verifier).with_single_cert(chain, key)?;
         if protocol == Protocol::Grpc {
-            config.alpn_protocols.push(b"h2".into());
+            // The second is only there to be told where to go.
+            config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
         }
         Ok(Acceptor(Arc::new(config).into()))
     }

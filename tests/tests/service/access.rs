@@ -10,7 +10,7 @@ use tonic::codegen::http::uri::PathAndQuery;
 
 use crate::prelude::*;
 
-const TOKENS: &str = r#"
+pub const TOKENS: &str = r#"
 [[token]]
 secret = "secret-of-admin"
 write = ["*"]
@@ -24,7 +24,15 @@ write = ["sandbox"]
 secret = "secret-of-stranger"
 "#;
 
-fn file(text: &str) -> NamedTempFile {
+/// These have tests of their own below, or touch no namespace.
+pub const SPECIAL: [&str; 6] = ["Cover", "LowerBound", "CheckEnergy", "ListNamespaces", "Pipeline", "Fork"];
+
+pub fn is_read(method: &str) -> bool {
+    let reads = ["Get", "List", "Query", "Nearest", "Intersect", "FindSlots", "Backup", "Watch"];
+    reads.iter().any(|read| method.starts_with(read))
+}
+
+pub fn file(text: &str) -> NamedTempFile {
     let file = NamedTempFile::new().unwrap();
     std::fs::write(&file, text).unwrap();
     file
@@ -56,20 +64,13 @@ async fn code_of(server: &Server, path: &str, user: Option<&str>) -> Code {
 #[tokio::test]
 async fn every_call_but_health_needs_a_token_that_covers_it() {
     let server = guarded();
-    // These have tests of their own below, or touch no namespace.
-    let special = ["Cover", "LowerBound", "CheckEnergy", "ListNamespaces", "Pipeline", "Fork"];
-    let is_read = |name: &str| {
-        ["Get", "List", "Query", "Nearest", "Intersect", "FindSlots", "Backup", "Watch"]
-            .iter()
-            .any(|r| name.starts_with(r))
-    };
     for service in DescriptorPool::decode(slotwise_client::FILE_DESCRIPTOR_SET).unwrap().services() {
         for method in service.methods() {
             let path = format!("/{}/{}", service.full_name(), method.name());
             for user in [None, Some("nobody")] {
                 assert_eq!(code_of(&server, &path, user).await, Code::Unauthenticated, "{path}");
             }
-            if !special.contains(&method.name()) {
+            if !SPECIAL.contains(&method.name()) {
                 assert_eq!(code_of(&server, &path, Some("stranger")).await, Code::PermissionDenied, "{path}");
                 assert_eq!(
                     code_of(&server, &path, Some("team")).await != Code::PermissionDenied,
@@ -145,7 +146,7 @@ fn listening_beyond_loopback_needs_access_control_or_consent() {
 async fn mutual_tls_admits_only_certified_callers() {
     let (ours, theirs) = (Certificates::generate(), Certificates::generate());
     let (cert, key, ca) = (ours.path("server.pem"), ours.path("server.key"), ours.path("ca.pem"));
-    let tls = ["--memory", "--http", "127.0.0.1:0", "--tls-cert", &cert, "--tls-key", &key];
+    let tls = ["--memory", "--http", "127.0.0.1:0", "--http-api", "--tls-cert", &cert, "--tls-key", &key];
     let (open, strict) = (Server::start(&tls), Server::start(&[&tls[..], &["--tls-client-ca", &ca]].concat()));
     let gets_in = async |server: &Server, tls| {
         let builder = Client::builder([&server.address]).retry_for(Duration::ZERO);
@@ -159,12 +160,15 @@ async fn mutual_tls_admits_only_certified_callers() {
     let forged = ours.trusting().identity(theirs.read("client.pem"), theirs.read("client.key"));
     assert!(!gets_in(&strict, Some(ours.trusting())).await && !gets_in(&strict, Some(forged)).await);
 
-    let https = |path, is_identified| https_status(&strict, &ours, path, is_identified);
-    assert_eq!([https("/ready", false), https("/metrics", false), https("/metrics", true)], ["200", "401", "200"]);
+    let https = |request| [false, true].map(|is_identified| https_status(&strict, &ours, request, is_identified));
+    assert_eq!(https("GET /ready"), ["200", "200"]);
+    for request in ["GET /metrics", "GET /openapi.json", "POST /slotwise.v1.ResourceService/ListResources"] {
+        assert_eq!(https(request), ["401", "200"], "{request}");
+    }
 }
 
 #[allow(deprecated, reason = "rustls prefers aws-lc, but ring builds with only a C compiler")]
-fn https_status(server: &Server, certificates: &Certificates, path: &str, is_identified: bool) -> String {
+fn https_status(server: &Server, certificates: &Certificates, request: &str, is_identified: bool) -> String {
     let certificate = |file| CertificateDer::from_pem_slice(&certificates.read(file)).unwrap();
     let key = PrivateKeyDer::from_pem_slice(&certificates.read("client.key")).unwrap();
     let mut roots = rustls::RootCertStore::empty();
@@ -176,7 +180,7 @@ fn https_status(server: &Server, certificates: &Certificates, path: &str, is_ide
     };
     let connection = rustls::ClientConnection::new(config.into(), "localhost".try_into().unwrap()).unwrap();
     let mut stream = rustls::StreamOwned::new(connection, TcpStream::connect(server.http.as_ref().unwrap()).unwrap());
-    write!(stream, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
+    write!(stream, "{request} HTTP/1.0\r\ncontent-type: application/proto\r\n\r\n").unwrap();
     let mut start = [0; 12];
     stream.read_exact(&mut start).unwrap();
     String::from_utf8_lossy(&start[9..]).into()

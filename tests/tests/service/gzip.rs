@@ -37,7 +37,7 @@ async fn the_limit_on_a_request_is_the_same_with_gzip() {
 
 /// A gzip stream of zeros in stored blocks would be as long as its contents, so this one is made of back-references: a
 /// block with the fixed codes of RFC 1951 that has one zero and then 258 more at a time. It is cut off before its end.
-fn unfinished_gzip(inflated_bytes: usize) -> Vec<u8> {
+pub fn unfinished_gzip(inflated_bytes: usize) -> Vec<u8> {
     let bits = ["110", "00110000", &"1100010100000".repeat(inflated_bytes / 258)].concat();
     let byte = |bits: &[u8]| bits.iter().rev().fold(0, |byte, bit| byte << 1 | (bit - b'0'));
     let header = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3];

@@ -10,6 +10,7 @@ mod frames;
 mod gzip;
 mod health;
 mod holds;
+mod http_api;
 mod invalid;
 mod limits;
 mod memory;

@@ -2,21 +2,24 @@
 //!
 //! This drives hyper itself. tonic's server would answer CANCELLED at a call's deadline, and spin when accepting fails.
 
+use std::convert::Infallible;
 use std::pin::pin;
 use std::time::Duration;
 
+use futures_util::future::{Either, Ready, ready};
 use hyper::body::Incoming;
 use hyper::server::conn::http2;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
 use slotwise_proto::transport::{CONNECTION_WINDOW_BYTES, MAX_CALLS_PER_CONNECTION, STREAM_WINDOW_BYTES};
+use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tonic::body::Body;
 use tonic::service::Routes;
-use tower::ServiceExt;
+use tower::Service;
 
 use super::large_calls::LargeCalls;
+use super::strays;
 use crate::listen::{Connection, Listener};
 use crate::observe::Front;
 use crate::tls::Acceptor;
@@ -24,7 +27,8 @@ use crate::tls::Acceptor;
 /// Finds callers that have vanished, whose streams would otherwise hold their slots for ever.
 const PING_EVERY: Duration = Duration::from_secs(60);
 
-type Services = Front<LargeCalls<Routes>>;
+/// All that the gRPC port serves, behind its guards.
+pub type Services = Front<LargeCalls<Routes>>;
 
 /// Serves until `stopping`, and then until the calls under way have ended. Dropping it closes its connections.
 pub async fn serve(mut listener: Listener, service: Services, tls: Option<Acceptor>, stopping: CancellationToken) {
@@ -57,8 +61,14 @@ async fn secure(
 }
 
 async fn answer(socket: impl Connection + 'static, service: Services, stopping: CancellationToken) {
-    let service = service.map_request(|request: http::Request<Incoming>| request.map(Body::new));
-    let mut connection = pin!(settings().serve_connection(TokioIo::new(socket), TowerToHyperService::new(service)));
+    // Reads that are larger than this buffer go past it.
+    let mut socket = BufReader::with_capacity(strays::OPENING_BYTES, socket);
+    let Some(Ok(opening)) = stopping.run_until_cancelled(socket.fill_buf()).await else { return };
+    if strays::opens_http_1(opening) {
+        stopping.run_until_cancelled(strays::turn_away(socket)).await;
+        return;
+    }
+    let mut connection = pin!(settings().serve_connection(TokioIo::new(socket), Port(service)));
     let ending = match stopping.run_until_cancelled(&mut connection).await {
         Some(ending) => ending,
         None => {
@@ -68,6 +78,23 @@ async fn answer(socket: impl Connection + 'static, service: Services, stopping: 
     };
     if let Err(error) = ending {
         tracing::debug!(?error, "a connection broke");
+    }
+}
+
+/// The services, as hyper calls them.
+struct Port(Services);
+
+impl hyper::service::Service<http::Request<Incoming>> for Port {
+    type Response = http::Response<Body>;
+    type Error = Infallible;
+    type Future = Either<Ready<Result<Self::Response, Infallible>>, <Services as Service<http::Request<Body>>>::Future>;
+
+    fn call(&self, request: http::Request<Incoming>) -> Self::Future {
+        if strays::is_stray(&request) {
+            return Either::Left(ready(Ok(strays::advice())));
+        }
+        // The services are always ready.
+        Either::Right(self.0.clone().call(request.map(Body::new)))
     }
 }
 

@@ -4,6 +4,7 @@ mod connections;
 pub mod health;
 mod large_calls;
 pub mod reflection;
+mod strays;
 
-pub use connections::serve;
+pub use connections::{Services, serve};
 pub use large_calls::LargeCalls;

@@ -1,8 +1,13 @@
-//! The HTTP side: probes, metrics and the timeline page.
+//! The HTTP side: probes, metrics, the timeline page and the API.
 
+mod api;
 mod connections;
+mod hosts;
 mod page;
 
+use std::sync::Arc;
+
+pub use api::{Gateway, Origins};
 use axum::Router;
 use axum::extract::{FromRequestParts, State};
 use axum::response::{IntoResponse, Response};
@@ -27,15 +32,34 @@ pub struct Site {
     /// Set where only being on this machine protects the data.
     pub is_local_only: bool,
     pub metrics: Option<&'static PrometheusHandle>,
+    /// Present if the API is served here too.
+    pub gateway: Option<Arc<Gateway>>,
+}
+
+impl Site {
+    fn has_api(&self) -> bool {
+        self.gateway.is_some()
+    }
+
+    /// All that guards the data, but for the token.
+    fn check_connection(&self, parts: &Parts) -> Result<()> {
+        if self.needs_client_certificate && !matches!(parts.extensions.get(), Some(Certified(true))) {
+            return Err(Fault::new(ErrorReason::BadToken, "this server needs a client certificate"));
+        }
+        if self.is_local_only && !hosts::names_this_machine(&parts.headers) {
+            return Err(Fault::new(ErrorReason::AccessDenied, "use localhost or an IP address to reach this server"));
+        }
+        Ok(())
+    }
 }
 
 /// Whether a request's connection showed a valid client certificate.
 #[derive(Clone, Copy)]
 struct Certified(bool);
 
-pub fn router(site: Site) -> Router {
+fn router(site: Site) -> Router {
     let probes = Router::new().route("/live", get(live)).route("/ready", get(ready)).route("/metrics", get(metrics));
-    probes.merge(page::routes()).with_state(site)
+    probes.merge(page::routes()).merge(api::routes(site.gateway.as_ref())).with_state(site)
 }
 
 /// Fails only when a restart could help.
@@ -63,25 +87,10 @@ impl FromRequestParts<Site> for Caller {
     type Rejection = Fault;
 
     async fn from_request_parts(parts: &mut Parts, site: &Site) -> Result<Caller> {
-        if site.needs_client_certificate && !matches!(parts.extensions.get(), Some(Certified(true))) {
-            return Err(Fault::new(ErrorReason::BadToken, "this server needs a client certificate"));
-        }
-        if site.is_local_only && !names_this_machine(parts) {
-            return Err(Fault::new(ErrorReason::AccessDenied, "use localhost or an IP address to reach this server"));
-        }
+        site.check_connection(parts)?;
         let grant = site.tokens.as_ref().map_or(Ok(Grant::default()), |tokens| tokens.authenticate(&parts.headers))?;
         Ok(Caller::of_http(grant, parts.headers.clone()))
     }
-}
-
-/// A web page elsewhere could otherwise point its own host name at loopback and read the data.
-fn names_this_machine(parts: &Parts) -> bool {
-    let authority =
-        parts.headers.get(header::HOST).and_then(|host| http::uri::Authority::try_from(host.as_bytes()).ok());
-    authority.is_none_or(|authority| {
-        let host = authority.host().trim_matches(['[', ']']);
-        host.eq_ignore_ascii_case("localhost") || host.parse::<std::net::IpAddr>().is_ok()
-    })
 }
 
 impl IntoResponse for Fault {
