@@ -158,6 +158,20 @@ fn read(path: &Path) -> Result<Vec<u8>> {
     std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))
 }
 
+fn greeting(server: &Server, scheme: &str, is_demo: bool) -> String {
+    let mut greeting = format!("listening on {}\n", server.address());
+    if let Some(address) = server.http_address() {
+        let url = format!("{scheme}://{address}/");
+        greeting += &format!("timeline on {url}\n");
+        if is_demo {
+            // After `cargo run`, the binary is not on the PATH.
+            let program = std::env::args_os().next().unwrap_or_else(|| "slotwise".into());
+            greeting += &format!("\n{}", demo::commands(&program.to_string_lossy(), server.address(), &url));
+        }
+    }
+    greeting
+}
+
 /// Returns once standard input has closed. It reads on a thread of its own, since the runtime would wait for one of its.
 async fn end_of_stdin() {
     let (open, closed) = tokio::sync::oneshot::channel::<()>();
@@ -173,16 +187,14 @@ impl Serve {
         self.start_logging()?;
         slotwise_server::abort_on_panic();
         let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        let (is_demo, scheme) = (self.demo, if self.access.tls_cert.is_some() { "https" } else { "http" });
+        let is_demo = self.demo;
+        let scheme = if self.access.tls_cert.is_some() { "https" } else { "http" };
         let stops_with_stdin = self.stop_with_stdin;
         let server = Server::start(self.into_config()?).await?;
         tokio::spawn(allocator::keep_trimmed());
 
-        let mut greeting = format!("listening on {}\n", server.address());
-        greeting.extend(server.http_address().map(|address| format!("timeline on {scheme}://{address}/\n")));
-        greeting.extend(is_demo.then(|| format!("\n{}", demo::commands(server.address()))));
         // Whoever started the server may not be reading.
-        std::io::stdout().write_all(greeting.as_bytes()).ok();
+        std::io::stdout().write_all(greeting(&server, scheme, is_demo).as_bytes()).ok();
         tracing::info!(address = %server.address(), version = env!("CARGO_PKG_VERSION"), "ready");
 
         tokio::select! {

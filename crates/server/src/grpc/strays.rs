@@ -13,8 +13,8 @@ use crate::listen::Connection;
 
 /// In the form of a Connect error, which people and Connect clients can both read.
 const ADVICE: &str = concat!(
-    r#"{"code": "unimplemented", "message": "This port speaks gRPC. For JSON over HTTP, start the server with "#,
-    r#"--http HOST:PORT --http-api, and call that port."}"#,
+    r#"{"code": "unimplemented", "message": "This port speaks gRPC. For JSON over HTTP, call the port that "#,
+    r#"the server has with --http HOST:PORT --http-api."}"#,
     "\n"
 );
 const HTTP_2_PREFACE: &[u8] = b"PRI ";
