@@ -5,8 +5,9 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
-import kubernetes_validate
+import kubernetes_validate  # type: ignore[import-untyped]
 import yaml
 
 DEPLOY = Path(__file__).resolve().parent.parent / "deploy"
@@ -14,7 +15,7 @@ VARIABLE = re.compile(r"SLOTWISE_[A-Z_]+")
 KUBERNETES_VERSION = "1.32"
 
 
-def check_address_families(deployment: dict) -> None:
+def check_address_families(deployment: dict[str, Any]) -> None:
     """Probes and other nodes call a pod at its own address, which may be IPv4 or IPv6."""
     for container in deployment["spec"]["template"]["spec"]["containers"]:
         values = {variable["name"]: variable.get("value") for variable in container["env"]}
