@@ -10,6 +10,7 @@ mod held;
 mod output;
 mod serve;
 mod time;
+mod token_file;
 mod typed;
 
 use std::process::ExitCode;

@@ -4,7 +4,7 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::builder::{BoolishValueParser, RangedU64ValueParser};
 use clap::{Args, ValueEnum};
 use slotwise_server::{Config, Limits, Server, Storage, Tls, Tokens, demo};
@@ -262,10 +262,7 @@ impl AccessFlags {
     }
 
     fn tokens(&self) -> Result<Option<Tokens>> {
-        let Some(path) = &self.tokens else { return Ok(None) };
-        let bytes = read(path)?;
-        let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
-        Tokens::parse(&text).map(Some).map_err(|problem| anyhow!("{}: {problem}", path.display()))
+        self.tokens.as_deref().map(crate::token_file::read).transpose()
     }
 }
 

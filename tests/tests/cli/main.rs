@@ -11,3 +11,4 @@ mod planning;
 mod repair;
 mod saved_files;
 mod shell;
+mod token_file;
