@@ -30,7 +30,7 @@ pub struct Export {
     #[arg(long)]
     format: Option<Format>,
     /// Write the resources table instead: names, capacities and labels
-    #[arg(long, conflicts_with_all = ["resource", "order", "at", "from", "to", "length"])]
+    #[arg(long, conflicts_with_all = ["resource", "order", "at", "from", "to", "length", "days"])]
     resources: bool,
     #[command(flatten)]
     selection: Selection,
@@ -51,7 +51,10 @@ impl Export {
         match (format, self.resources) {
             (Format::Ical, true) => return Err(invalid("the resources table can be written only as CSV")),
             (Format::Ical, false) => {
-                icalendar::write(&mut file, connection.namespace(), &self.selection.fetch(&client, &out.zone).await?)?;
+                let reservations = self.selection.fetch(&client, &out.zone).await?;
+                let mut calendar = icalendar::Writer::begin(&mut file, connection.namespace())?;
+                reservations.iter().try_for_each(|reservation| calendar.add(reservation))?;
+                calendar.finish()?;
             }
             (Format::Csv, true) => {
                 tables::resources::write(&mut file, &resources::fetch(&client, self.selection.selector()).await?)?;
