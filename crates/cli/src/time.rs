@@ -119,16 +119,30 @@ impl Zone {
 
     /// As in calendars, a time that a clock change skips moves forward, and one that it repeats is its first instance.
     pub fn instant(&self, wall: DateTime) -> Time {
+        Time::at_offset(wall, self.offset(wall))
+    }
+
+    /// The offset at which [`Zone::instant`] reads a wall-clock time.
+    pub fn offset(&self, wall: DateTime) -> Offset {
         let (AmbiguousOffset::Unambiguous { offset }
         | AmbiguousOffset::Gap { before: offset, .. }
         | AmbiguousOffset::Fold { before: offset, .. }) = self.0.to_ambiguous_timestamp(wall).offset();
-        Time::at_offset(wall, offset)
+        offset
     }
 
     pub fn wall(&self, time: Time) -> (DateTime, Offset) {
         let offset = Timestamp::from_microsecond(time.0).map_or(Offset::UTC, |time| self.0.to_offset(time));
         let utc = EPOCH.saturating_add(SignedDuration::from_micros(time.0));
         (utc.saturating_add(SignedDuration::from_secs(offset.seconds().into())), offset)
+    }
+
+    /// The same time of day so many days later, however long they are.
+    pub fn days_after(&self, time: Time, days: u32) -> Time {
+        let (wall, _) = self.wall(time);
+        // Where a clock change skips midnight, the day begins later.
+        let midnight = DateTime::from(wall.date());
+        let wall = if self.instant(midnight) == time { midnight } else { wall };
+        self.instant(wall.saturating_add(SignedDuration::from_hours(24 * i64::from(days))))
     }
 
     /// Such as `2027-03-01 09:00+01:00`, with seconds only if there are any.

@@ -27,3 +27,4 @@ pub use config::{Config, Limits, Storage, Tls};
 pub use listen::Address;
 pub use serve::{Server, StartError};
 pub use slotwise_core::model::Quoted;
+pub use wire::calendar::{Recurrence, RecurrenceAllowance, RecurrenceExcess};

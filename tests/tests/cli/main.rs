@@ -9,6 +9,7 @@ mod operate;
 mod orders;
 mod planning;
 mod repair;
+mod repeat;
 mod saved_files;
 mod shell;
 mod token_file;

@@ -7,6 +7,7 @@ use slotwise_client::v1::operation::Kind;
 use slotwise_client::v1::*;
 
 use super::flags::{self, Booking, Selection, Usage, When};
+use super::repeat::Repeat;
 use super::room::OptionalRoom;
 use crate::connection::Connection;
 use crate::failure::{in_flag_names, member_at_fault, reworded};
@@ -27,7 +28,7 @@ Examples:
 )]
 pub struct Bookings {
     /// Only the one with this id, and its gaps
-    #[arg(conflicts_with_all = ["resource", "label", "order", "at", "from", "to", "length"])]
+    #[arg(conflicts_with_all = ["resource", "label", "order", "at", "from", "to", "length", "days"])]
     id: Option<String>,
     #[command(flatten)]
     selection: Selection,
@@ -39,7 +40,9 @@ pub struct Bookings {
 Examples:
   slotwise reserve mill-1 machinist-1 --from '2027-03-01 09:00' --for 90m --id gears
   slotwise reserve oven --units 3 --from 'tomorrow 14:00' --to 16:00 --hold 10m
-  slotwise reserve mill-1 --from now --for 2h --make-room")]
+  slotwise reserve mill-1 --from now --for 2h --make-room
+  slotwise reserve van --from friday --days 3
+  slotwise reserve hall --from 'monday 18:00' --to 20:00 --repeat 'FREQ=WEEKLY;COUNT=10' --id choir --skip-clashes")]
 pub struct Reserve {
     /// The resources to book together
     #[arg(required = true, value_name = "RESOURCE")]
@@ -55,6 +58,8 @@ pub struct Reserve {
     pausable: bool,
     #[command(flatten)]
     room: OptionalRoom,
+    #[command(flatten)]
+    repeat: Repeat,
 }
 
 /// End reservations, all or none
@@ -106,14 +111,27 @@ impl Bookings {
 impl Reserve {
     pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
         let make_room = self.room.request(&out.zone)?;
+        if let Some(periods) = self.repeat.periods(&self.when, &out.zone)? {
+            let requests = periods.into_iter().map(|work| self.request(work)).collect();
+            return self.repeat.book(requests, self.booking.dry_run, &connection.client().await?, out).await;
+        }
         let work = self.when.stated(&out.zone)?;
+        let request = ReserveRequest { make_room, validate_only: self.booking.dry_run, ..self.request(work) };
+        out.answer(&connection.client().await?.reserve(request).await.map_err(in_flag_names)?, |answer| {
+            let verb = flags::booking_verb(answer.replayed, self.booking.dry_run);
+            records::announce(verb, answer.reservation.as_ref(), &out.zone)?;
+            records::room_made(&answer.moves, &answer.evicted, self.booking.dry_run, &out.zone)
+        })
+    }
+
+    fn request(&self, work: Period) -> ReserveRequest {
         let Usage { units, setup, teardown } = self.usage;
         let held = Period {
             start: work.start.minus(setup.unwrap_or_default()),
             end: work.end.plus(teardown.unwrap_or_default()),
         };
         let claim = |name| Claim { units: Some(units), interval: Some(held.into()), ..Claim::of(name) };
-        let request = ReserveRequest {
+        ReserveRequest {
             id: self.booking.id.clone(),
             interval: Some(work.into()),
             claims: self.resources.iter().map(claim).collect(),
@@ -121,15 +139,8 @@ impl Reserve {
             labels: self.booking.label.iter().cloned().collect(),
             hold_for: self.booking.hold.map(Into::into),
             pausable: self.pausable,
-            make_room,
-            validate_only: self.booking.dry_run,
             ..Default::default()
-        };
-        out.answer(&connection.client().await?.reserve(request).await.map_err(in_flag_names)?, |answer| {
-            let verb = flags::booking_verb(answer.replayed, self.booking.dry_run);
-            records::announce(verb, answer.reservation.as_ref(), &out.zone)?;
-            records::room_made(&answer.moves, &answer.evicted, self.booking.dry_run, &out.zone)
-        })
+        }
     }
 }
 

@@ -30,7 +30,7 @@ pub struct Description {
     /// How many units each --down takes away [default: all]
     #[arg(long, value_name = "N", requires = "down", value_parser = typed::positive)]
     down_units: Option<u32>,
-    /// Recurring up-time in --time-zone, such as 'Mon-Fri 08:00-16:00'; the days may be `daily` or an RRULE
+    /// Recurring up-time in --time-zone, such as 'Mon-Fri 8-16'; the days may be `daily` or an RRULE
     #[arg(long, value_name = "DAYS HOURS", value_parser = typed::shift::shift)]
     shift: Vec<Shift>,
     /// The first day on which a shift may start [default: today]

@@ -11,7 +11,7 @@ use slotwise_client::v1::{ListReservationsRequest, Reservation};
 
 use crate::connection::FULL_PAGE;
 use crate::failure::{Exit, invalid};
-use crate::output::{Quoted, records};
+use crate::output::{Quoted, note, records};
 use crate::time::{Length, Period, Time, Zone};
 use crate::typed;
 
@@ -34,37 +34,75 @@ pub fn period(start: Time, end: Time, zone: &Zone) -> Result<Period> {
 
 #[derive(Args)]
 pub struct When {
-    /// The start, such as '2027-03-01 09:00' or 'tomorrow 9:00'
+    /// The start, such as '2027-03-01 09:00', 'tomorrow 9:00' or 'monday'
     #[arg(long, alias = "start", value_name = "TIME")]
     from: Option<String>,
-    /// The end; a time of day alone is on the day of the start
+    /// The end; a time of day or a weekday counts from the day of the start
     #[arg(long, alias = "end", value_name = "TIME")]
     to: Option<String>,
     /// The length instead of the end, such as 90m, 1h30m or PT2H
     #[arg(long = "for", alias = "duration", value_name = "DURATION", conflicts_with = "to")]
     #[arg(value_parser = typed::positive_length)]
     length: Option<Length>,
+    /// The length in calendar days, which a clock change makes shorter or longer than 24 hours
+    #[arg(long, value_name = "N", conflicts_with_all = ["to", "length"], value_parser = typed::positive)]
+    days: Option<u32>,
 }
 
 impl When {
     pub fn ends(&self, zone: &Zone) -> Result<(Option<Time>, Option<Time>)> {
-        let start = time("--from", self.from.as_deref(), Time::now(), zone)?.or(self.length.map(|_| soon()));
-        let end = time("--to", self.to.as_deref(), start.unwrap_or_else(Time::now), zone)?;
-        Ok((start, end.or(start.zip(self.length).map(|(start, length)| start.plus(length)))))
+        let today = || zone.instant(zone.wall(Time::now()).0.date().into());
+        let start = self.start(zone)?.or(self.length.map(|_| soon())).or(self.days.map(|_| today()));
+        Ok((start, self.end(start.unwrap_or_else(Time::now), zone)?))
     }
 
     /// Both ends must be given.
     pub fn stated(&self, zone: &Zone) -> Result<Period> {
-        let (start, end) = self.ends(zone)?;
-        let start = start.filter(|_| self.from.is_some()).ok_or_else(|| invalid("say when it starts, with --from"))?;
-        period(start, end.ok_or_else(|| invalid("say when it ends, with --to or --for"))?, zone)
+        self.stated_from(self.stated_start(zone)?, zone)
+    }
+
+    pub fn stated_start(&self, zone: &Zone) -> Result<Time> {
+        self.start(zone)?.ok_or_else(|| invalid("say when it starts, with --from"))
+    }
+
+    /// The periods of a series whose first start is `--from`. An end that `--to` gives keeps its wall-clock time.
+    pub fn stated_from_each(&self, starts: &[Time], zone: &Zone) -> Result<Vec<Period>> {
+        if self.to.is_none() {
+            return starts.iter().map(|start| self.stated_from(*start, zone)).collect();
+        }
+        let first = self.stated(zone)?;
+        let by_the_clock = zone.wall(first.end).0.duration_since(zone.wall(first.start).0);
+        let like_the_first = |start: &Time| {
+            let end = zone.instant(zone.wall(*start).0.saturating_add(by_the_clock));
+            if *start == first.start { Ok(first) } else { period(*start, end, zone) }
+        };
+        starts.iter().map(like_the_first).collect()
     }
 
     /// The start, which is `old_start` unless given, and the end if one is given.
     pub fn ends_from(&self, old_start: Time, zone: &Zone) -> Result<(Time, Option<Time>)> {
-        let start = time("--from", self.from.as_deref(), Time::now(), zone)?.unwrap_or(old_start);
-        let end = time("--to", self.to.as_deref(), start, zone)?;
-        Ok((start, end.or(self.length.map(|length| start.plus(length)))))
+        let start = self.start(zone)?.unwrap_or(old_start);
+        Ok((start, self.end(start, zone)?))
+    }
+
+    fn stated_from(&self, start: Time, zone: &Zone) -> Result<Period> {
+        let end = self.end(start, zone)?.ok_or_else(|| invalid("say when it ends, with --to, --for or --days"))?;
+        period(start, end, zone)
+    }
+
+    fn start(&self, zone: &Zone) -> Result<Option<Time>> {
+        time("--from", self.from.as_deref(), Time::now(), zone)
+    }
+
+    fn end(&self, start: Time, zone: &Zone) -> Result<Option<Time>> {
+        match (self.length, self.days) {
+            (Some(length), _) => {
+                note_clock_change(Period::starting(start, length), zone);
+                Ok(Some(start.plus(length)))
+            }
+            (_, Some(days)) => Ok(Some(zone.days_after(start, days))),
+            _ => time("--to", self.to.as_deref(), start, zone),
+        }
     }
 
     pub fn or_the_week_ahead(&self, zone: &Zone) -> Result<Period> {
@@ -76,6 +114,19 @@ impl When {
     pub fn or_always(&self, zone: &Zone) -> Result<Period> {
         let (start, end) = self.ends(zone)?;
         period(start.unwrap_or(Time::MIN), end.unwrap_or(Time::MAX), zone)
+    }
+}
+
+/// Whoever gives a length in days may expect it to end at the time of day at which it starts.
+fn note_clock_change(period: Period, zone: &Zone) {
+    let length = period.length();
+    if length.0 % Length::DAY.0 == 0 && period.end.is_in_range() && zone.wall(period.start).1 != zone.wall(period.end).1
+    {
+        note(format!(
+            "--for counts 24 hours per day and the clocks change, so {length} ends at {}; --days {} counts calendar days",
+            zone.show(period.end),
+            length.0 / Length::DAY.0
+        ));
     }
 }
 
@@ -92,7 +143,7 @@ pub struct Selection {
     #[arg(long, value_name = "NAME")]
     order: Option<String>,
     /// Only those that hold a resource at this instant
-    #[arg(long, value_name = "TIME", conflicts_with_all = ["from", "to", "length"])]
+    #[arg(long, value_name = "TIME", conflicts_with_all = ["from", "to", "length", "days"])]
     at: Option<String>,
     #[command(flatten)]
     when: When,

@@ -15,6 +15,7 @@ mod namespaces;
 mod order;
 mod outage;
 mod plan;
+mod repeat;
 mod reschedule;
 mod resources;
 mod room;

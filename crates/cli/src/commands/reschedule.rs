@@ -16,7 +16,7 @@ use crate::time::Period;
 /// With only --from it keeps its working time, and with only --to or --for its start. It ends up fixed, unless
 /// --keep-movable is given.
 #[derive(Args)]
-#[command(group = ArgGroup::new("change").args(["from", "to", "length", "resource"]).multiple(true).required(true))]
+#[command(group = ArgGroup::new("change").args(["from", "to", "length", "days", "resource"]).multiple(true).required(true))]
 #[command(after_help = "\
 Examples:
   slotwise reschedule gears --from '2027-03-02 09:00'

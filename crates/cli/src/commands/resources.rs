@@ -24,7 +24,7 @@ use crate::typed;
 Examples:
   slotwise resources --label class=mill
   slotwise resources add oven --capacity 4 --label class=oven
-  slotwise resources add fitter --shift 'Mon-Fri 08:00-16:00' --closed 2027-05-01 --time-zone Europe/Berlin
+  slotwise resources add fitter --shift 'Mon-Fri 8-16' --closed 2027-05-01 --time-zone Europe/Berlin
   slotwise resources edit oven --down '2027-03-01 09:00..12:00'
   slotwise resources edit fitter --shift 'Mon-Fri 06:00-14:00' --hours-from 2027-06-01 --make-room"
 )]

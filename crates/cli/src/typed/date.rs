@@ -5,7 +5,7 @@ use jiff::civil::{self, Date};
 use jiff::fmt::temporal::Pieces;
 use jiff::tz::Offset;
 
-use super::{Parsed, digits, length};
+use super::{Parsed, digits, length, weekday};
 use crate::time::{Length, Period, Time, Zone};
 
 const EXPECTED: &str = "expected a time such as 2027-03-01 09:00";
@@ -185,8 +185,8 @@ impl Clock {
     }
 }
 
-/// A time in a flag. Beside what files may hold, it can be `now`, `tomorrow 9:00` and the like, or a time of day on
-/// the day of `near`.
+/// A time in a flag. Beside what files may hold, it can be `now`, `tomorrow 9:00` and the like, a time of day on
+/// the day of `near`, or a weekday from that day on.
 pub fn time(text: &str, near: Time, zone: &Zone) -> Parsed<Time> {
     let text = text.trim().to_lowercase();
     let (word, rest) = text.split_once(' ').unwrap_or((&text, ""));
@@ -196,6 +196,9 @@ pub fn time(text: &str, near: Time, zone: &Zone) -> Parsed<Time> {
         "today" => Some(today),
         "tomorrow" => today.tomorrow().ok(),
         "yesterday" => today.yesterday().ok(),
+        _ if rest.is_empty() || Clock::parse(rest.trim()).is_some() => {
+            weekday::on_or_after(word, zone.wall(near).0.date())
+        }
         _ => None,
     };
     let written = match (relative, Clock::parse(&text)) {

@@ -4,7 +4,9 @@
 pub mod date;
 mod length;
 mod number;
+pub mod recurrence;
 pub mod shift;
+mod weekday;
 
 pub use length::{length, length_in, positive_length, unit_of_time};
 pub use number::{integer, positive};

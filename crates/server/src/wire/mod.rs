@@ -1,6 +1,6 @@
 //! The one place where wire messages and core types meet.
 
-mod calendar;
+pub mod calendar;
 mod field;
 pub mod operation;
 pub mod page;

@@ -3,6 +3,8 @@
 //! It tests each day of each period, so the work is known before it is done. The iterator of the `rrule` crate cannot be
 //! stopped while a rule matches nothing, so that crate only checks this module in the tests.
 
+use std::collections::BTreeSet;
+
 use jiff::civil::{Date, Weekday};
 use jiff::{SignedDuration, Span};
 
@@ -49,17 +51,19 @@ fn days_after(day: Date, days: i64) -> Option<Date> {
 }
 
 impl Rule {
-    /// The periods in which the rule applies, from the one that holds `first` to the last that starts by `last`.
+    /// The periods in which the rule applies, from the one that holds `first` to the last that starts by `last`. A rule
+    /// that recurs within days applies on each.
     pub fn periods(&self, first: Date, last: Date) -> impl Iterator<Item = Period> + '_ {
         let interval = i64::from(self.interval.unwrap_or(1));
         let months_after = |start: Date, months| start.checked_add(Span::new().try_months(months).ok()?).ok();
         let opening = match self.frequency {
-            Frequency::Daily => Some(first),
+            Frequency::Secondly | Frequency::Minutely | Frequency::Hourly | Frequency::Daily => Some(first),
             Frequency::Weekly => self.day_of_same_week(first, 0),
             Frequency::Monthly => Some(first.first_of_month()),
             Frequency::Yearly => Some(first.first_of_year()),
         };
         let next = move |start: &Date| match self.frequency {
+            Frequency::Secondly | Frequency::Minutely | Frequency::Hourly => days_after(*start, 1),
             Frequency::Daily => days_after(*start, interval),
             Frequency::Weekly => days_after(*start, 7 * interval),
             Frequency::Monthly => months_after(*start, interval),
@@ -67,7 +71,7 @@ impl Rule {
         };
         std::iter::successors(opening, next).take_while(move |start| *start <= last).map(|start| {
             let length = match self.frequency {
-                Frequency::Daily => 1,
+                Frequency::Secondly | Frequency::Minutely | Frequency::Hourly | Frequency::Daily => 1,
                 Frequency::Weekly => 7,
                 Frequency::Monthly => start.days_in_month() as usize,
                 Frequency::Yearly => start.days_in_year() as usize,
@@ -76,23 +80,44 @@ impl Rule {
         })
     }
 
-    /// What it picks of a whole period, in order. The rule counts from `first`.
+    /// What a rule that picks only days picks of a whole period, in order. The rule counts from `first`.
     pub fn days_in(&self, period: Period, first: Date) -> impl Iterator<Item = Date> + '_ {
-        let days = std::iter::successors(Some(period.start), |day| day.tomorrow().ok()).take(period.length);
-        let matches: Vec<Date> = days.filter(|day| self.matches(*day, first)).collect();
-        let count = matches.len() as i16;
-        let chosen = (1..).zip(matches).filter(move |(number, _)| Place::new(*number, count).is_among(&self.positions));
-        chosen.map(|(_, day)| day)
+        let matches = Vec::from_iter(self.candidates(period, first).filter(|day| self.matches(*day, first)));
+        self.chosen(matches.len()).map(move |index| matches[index])
     }
 
-    fn matches(&self, day: Date, first: Date) -> bool {
+    /// The indexes that BYSETPOS leaves of `count` matches, in order.
+    pub fn chosen(&self, count: usize) -> impl Iterator<Item = usize> + use<> {
+        let index = |position: &i16| match usize::from(position.unsigned_abs()) {
+            distance if distance > count => None,
+            distance if *position > 0 => Some(distance - 1),
+            distance => Some(count - distance),
+        };
+        let all = if self.positions.is_empty() { 0..count } else { 0..0 };
+        all.chain(BTreeSet::from_iter(self.positions.iter().filter_map(index)))
+    }
+
+    /// The days of a period that are worth testing. Of most yearly rules, that is one month.
+    pub fn candidates(&self, period: Period, first: Date) -> impl Iterator<Item = Date> + '_ {
+        let is_yearly = self.frequency == Frequency::Yearly;
+        let is_passed_over = move |day: &Date| match self.months.is_empty() {
+            true => is_yearly && !self.names_days() && day.month() != first.month(),
+            false => is_yearly && !self.months.contains(&day.month().into()),
+        };
+        let next = move |day: &Date| if is_passed_over(day) { day.last_of_month() } else { *day }.tomorrow().ok();
+        let last = days_after(period.start, period.length as i64 - 1).unwrap_or(Date::MAX);
+        let days = std::iter::successors(Some(period.start), next).take_while(move |day| *day <= last);
+        days.filter(move |day| !is_passed_over(day))
+    }
+
+    pub fn matches(&self, day: Date, first: Date) -> bool {
         (self.months.is_empty() || self.months.contains(&day.month().into()))
             && if self.names_days() { self.names(day) } else { self.repeats(day, first) }
     }
 
     fn repeats(&self, day: Date, first: Date) -> bool {
         match self.frequency {
-            Frequency::Daily => true,
+            Frequency::Secondly | Frequency::Minutely | Frequency::Hourly | Frequency::Daily => true,
             Frequency::Weekly => day.weekday() == first.weekday(),
             Frequency::Yearly if self.months.is_empty() => (day.month(), day.day()) == (first.month(), first.day()),
             Frequency::Monthly | Frequency::Yearly => day.day() == first.day(),

@@ -1,7 +1,8 @@
-//! Expands recurring shifts into up-time.
+//! Expands recurring shifts into up-time, and recurring events into their starts.
 
 mod clock;
 mod days;
+mod recurrence;
 mod rule;
 #[cfg(test)]
 mod tests;
@@ -20,7 +21,8 @@ use slotwise_proto::v1 as pb;
 
 use super::field;
 use clock::Hours;
-use rule::Rule;
+pub use recurrence::{Recurrence, RecurrenceAllowance, RecurrenceExcess};
+use rule::{Picks, Rule};
 
 /// A shift that takes place is kept in memory, so it costs more than the look at its day.
 const STEPS_PER_SHIFT: u64 = 4;
@@ -39,7 +41,7 @@ pub fn expand(given: pb::Calendar, budget: &mut Budget<'_>) -> Result<Calendar> 
     require(expansion.first <= expansion.last, "last_day", "must not be before first_day")?;
     let shifts = field::list("shifts", shifts, |pb::Shift { rrule, start, end, first_day, last_day }| {
         let days = own_days(&first_day, &last_day)?;
-        expansion.add(&Rule::parse(&rrule)?, Hours::parse(&start, &end)?, days, budget)?;
+        expansion.add(&Rule::parse(&rrule, Picks::Days)?, Hours::parse(&start, &end)?, days, budget)?;
         Ok(Shift { rrule, start, end, first_day, last_day })
     })?;
     Ok(Calendar { time_zone, first_day, last_day, shifts, closed_days, expanded: merged(expansion.found) })

@@ -1,10 +1,10 @@
-//! Reads the recurrence rules of RFC 5545, as far as they pick days.
+//! Reads the recurrence rules of RFC 5545.
 
 use std::collections::BTreeSet;
 
-use jiff::ToSpan;
 use jiff::civil::{Date, DateTime, Time as TimeOfDay, Weekday};
-use jiff::tz::TimeZone;
+use jiff::tz::{Offset, TimeZone};
+use jiff::{SignedDuration, ToSpan};
 use slotwise_core::model::error::{Error, Result};
 use slotwise_core::model::validate::require;
 
@@ -15,8 +15,11 @@ use crate::Quoted;
 const FIELD: &str = "rrule";
 const WEEKDAYS: [&str; 7] = ["MO", "TU", "WE", "TH", "FR", "SA", "SU"];
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Frequency {
+    Secondly,
+    Minutely,
+    Hourly,
     #[default]
     Daily,
     Weekly,
@@ -40,10 +43,21 @@ pub struct Rule {
     pub month_days: Places,
     /// Days after Monday, each with its place among its like in the month or year, or with none for them all.
     pub weekdays: BTreeSet<(i8, Option<i16>)>,
+    pub hours: BTreeSet<i8>,
+    pub minutes: BTreeSet<i8>,
+    pub seconds: BTreeSet<i8>,
     pub positions: Places,
 }
 
-/// The latest start of a shift.
+/// What a rule may pick.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Picks {
+    /// As for a shift, which has hours of its own.
+    Days,
+    DaysAndTimes,
+}
+
+/// The latest start.
 #[derive(Clone, Copy)]
 pub struct Until {
     time: DateTime,
@@ -51,27 +65,35 @@ pub struct Until {
 }
 
 impl Rule {
-    pub fn parse(text: &str) -> Result<Rule> {
+    pub fn parse(text: &str, picks: Picks) -> Result<Rule> {
         let text = text.trim().to_ascii_uppercase();
         let (mut rule, mut named) = (Rule::default(), BTreeSet::new());
         for part in text.strip_prefix("RRULE:").unwrap_or(&text).split(';').filter(|part| !part.trim().is_empty()) {
             let (name, value) = part.split_once('=').unwrap_or((part, ""));
             let faulty = |problem| Error::invalid(FIELD, format!("{}: {problem}", Quoted(part)));
-            rule.set(name.trim(), value.trim()).map_err(faulty)?;
+            rule.set(name.trim(), value.trim(), picks).map_err(faulty)?;
             require(named.insert(name.trim()), FIELD, format_args!("has {} twice", name.trim()))?;
         }
         require(named.contains("FREQ"), FIELD, "needs a FREQ, as in FREQ=WEEKLY;BYDAY=MO,TU,WE,TH,FR")?;
         rule.check().map(|()| rule)
     }
 
-    fn set(&mut self, name: &str, value: &str) -> Result<(), String> {
+    fn set(&mut self, name: &str, value: &str, picks: Picks) -> Result<(), String> {
         let positive = || value.parse().ok().filter(|number| *number > 0).ok_or("expected a number from 1");
         let signed = |limit: i16| {
             list(value, |text| place(text, limit))
                 .ok_or(format!("expected numbers from 1 to {limit} or -1 to -{limit}"))
         };
+        let below = |limit: i8| {
+            list(value, |text| text.parse().ok().filter(|number| (0..limit).contains(number)))
+                .ok_or(format!("expected numbers from 0 to {}", limit - 1))
+        };
         match name {
-            "FREQ" => self.frequency = frequency(value).ok_or("expected DAILY, WEEKLY, MONTHLY or YEARLY")?,
+            "FREQ" => {
+                let is_allowed = |given: &Frequency| picks == Picks::DaysAndTimes || *given >= Frequency::Daily;
+                self.frequency =
+                    frequency(value).filter(is_allowed).ok_or("expected DAILY, WEEKLY, MONTHLY or YEARLY")?;
+            }
             "INTERVAL" => self.interval = Some(positive()?),
             "COUNT" => self.count = Some(positive()?),
             "UNTIL" => {
@@ -89,9 +111,12 @@ impl Rule {
             "BYDAY" => {
                 self.weekdays = list(value, placed_weekday).ok_or("expected weekdays such as MO,TU or 1MO,-1FR")?
             }
-            "BYHOUR" | "BYMINUTE" | "BYSECOND" => {
+            "BYHOUR" | "BYMINUTE" | "BYSECOND" if picks == Picks::Days => {
                 Err("a rule picks days, and the shift's start and end give the time")?
             }
+            "BYHOUR" => self.hours = below(24)?,
+            "BYMINUTE" => self.minutes = below(60)?,
+            "BYSECOND" => self.seconds = below(60)?,
             _ => Err("not a part of a recurrence rule")?,
         }
         Ok(())
@@ -102,13 +127,15 @@ impl Rule {
         let (is_yearly, is_monthly) = (self.frequency == Frequency::Yearly, self.frequency == Frequency::Monthly);
         require(self.count.is_none() || self.until.is_none(), FIELD, "cannot have both COUNT and UNTIL")?;
         require(is_yearly || self.weeks.is_empty(), FIELD, "BYWEEKNO needs FREQ=YEARLY")?;
-        require(is_yearly || self.year_days.is_empty(), FIELD, "BYYEARDAY needs FREQ=YEARLY")?;
+        let is_within_days = self.frequency < Frequency::Daily;
+        require(is_yearly || is_within_days || self.year_days.is_empty(), FIELD, "BYYEARDAY needs FREQ=YEARLY")?;
         let is_weekly = self.frequency == Frequency::Weekly;
         require(!is_weekly || self.month_days.is_empty(), FIELD, "BYMONTHDAY cannot go with FREQ=WEEKLY")?;
         let has_places = self.weekdays.iter().any(|(_, place)| place.is_some());
         let problem = "a numbered BYDAY needs FREQ=MONTHLY, or FREQ=YEARLY without BYWEEKNO";
         require(!has_places || is_monthly || (is_yearly && self.weeks.is_empty()), FIELD, problem)?;
-        let has_choice = self.names_days() || !self.months.is_empty();
+        let names_times = !(self.hours.is_empty() && self.minutes.is_empty() && self.seconds.is_empty());
+        let has_choice = self.names_days() || names_times || !self.months.is_empty();
         require(has_choice || self.positions.is_empty(), FIELD, "BYSETPOS needs another BY part to choose from")
     }
 
@@ -129,6 +156,16 @@ impl Until {
         Some(Until { time: day.to_datetime(time), is_utc })
     }
 
+    /// Whether a start at this wall-clock time and offset is in time.
+    pub fn allows(self, start: DateTime, offset: Offset) -> bool {
+        start.duration_since(self.time) <= if self.is_utc { offset.into() } else { SignedDuration::ZERO }
+    }
+
+    /// No start after this day is in time, in any zone.
+    pub fn last_day_anywhere(self) -> Date {
+        self.time.date().saturating_add(1.day())
+    }
+
     /// The last day on which a shift with these hours starts in time.
     pub fn last_day(self, hours: Hours, zone: &TimeZone) -> Date {
         let (day, time) = (self.time.date(), self.time.time().duration_since(TimeOfDay::MIN));
@@ -141,6 +178,9 @@ impl Until {
 
 fn frequency(text: &str) -> Option<Frequency> {
     match text {
+        "SECONDLY" => Some(Frequency::Secondly),
+        "MINUTELY" => Some(Frequency::Minutely),
+        "HOURLY" => Some(Frequency::Hourly),
         "DAILY" => Some(Frequency::Daily),
         "WEEKLY" => Some(Frequency::Weekly),
         "MONTHLY" => Some(Frequency::Monthly),

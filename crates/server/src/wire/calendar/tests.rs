@@ -1,5 +1,6 @@
 use fastrand::Rng;
 use jiff::civil::{DateTime, date};
+use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp, ToSpan};
 use slotwise_core::base::time::Time;
 
@@ -91,6 +92,89 @@ fn rules_pick_the_same_days_as_an_independent_library() {
         picked += usize::from(!own.is_empty());
     }
     assert!(picked > 400, "only {picked} rules picked a day");
+}
+
+fn starts(rule: &str, first: DateTime, last_day: Date) -> Result<Vec<DateTime>, RecurrenceExcess> {
+    let allowance = &mut RecurrenceAllowance { starts: 100_000, steps: 1_000_000 };
+    Recurrence::parse(rule).unwrap().starts(first, last_day, |_| Offset::UTC, allowance)
+}
+
+/// A rule that picks times too, and for how many days to follow it. The `rrule` crate loses count of an INTERVAL
+/// within days when it passes over a time, so such rules have a test of their own.
+fn random_rule_with_times(rng: &mut Rng, first: Date) -> (String, i32) {
+    let parts = [("BYHOUR", 24), ("BYMINUTE", 60), ("BYSECOND", 60)];
+    let (mut rule, days, finer_parts) = match rng.u8(..5) {
+        0 => (format!("FREQ=HOURLY;INTERVAL={}", [1, 5, 7, 25][rng.usize(..4)]), 9, &parts[1..]),
+        1 => (format!("FREQ=MINUTELY;INTERVAL={}", [49, 1441][rng.usize(..2)]), 3, &parts[2..]),
+        _ => (random_rule(rng, first), 400, &parts[..]),
+    };
+    for (name, limit) in finer_parts {
+        if rng.u8(..3) == 0 {
+            rule += &format!(";{name}={}", some_of(rng, |rng| rng.u8(..*limit).to_string()));
+        }
+    }
+    if rule.starts_with("FREQ=HOURLY") && rule.contains("BYMINUTE") && rng.bool() {
+        rule += ";BYSETPOS=-1";
+    }
+    (rule, days)
+}
+
+#[test]
+fn rules_within_days_keep_those_of_their_even_steps_that_they_name() {
+    for seed in 0..200 {
+        let rng = &mut Rng::with_seed(seed);
+        let (frequency, unit) = [("HOURLY", 3600), ("MINUTELY", 60), ("SECONDLY", 1)][rng.usize(..3)];
+        let interval = rng.i64(1..30) + 600 / unit;
+        let hours = [rng.i8(0..24), rng.i8(0..24)];
+        let rule = format!("FREQ={frequency};INTERVAL={interval};BYDAY=MO,WE,SA;BYHOUR={},{}", hours[0], hours[1]);
+        let first = date(2027, 3, rng.i8(1..8)).at(rng.i8(0..24), rng.i8(0..60), rng.i8(0..60), 0);
+        let last_day = date(2027, 3, 14);
+        let is_named = |start: &DateTime| {
+            hours.contains(&start.hour()) && [1, 3, 6].contains(&start.weekday().to_monday_one_offset())
+        };
+        let steps = first.series((interval * unit).seconds()).take_while(|start| start.date() <= last_day);
+        let expected = steps.filter(|start| *start == first || is_named(start)).collect();
+        assert_eq!(starts(&rule, first, last_day), Ok(expected), "seed {seed}: {rule} from {first}");
+    }
+}
+
+#[test]
+fn events_recur_at_the_same_times_as_with_an_independent_library() {
+    let mut compared = 0;
+    for seed in 0..300 {
+        let rng = &mut Rng::with_seed(seed);
+        let day = date(9996, 1, 1) + rng.i32(0..300).days();
+        let (rule, days) = random_rule_with_times(rng, day);
+        let twin = |first: DateTime| {
+            let set: rrule::RRuleSet =
+                format!("DTSTART:{}\nRRULE:{rule}", first.strftime("%Y%m%dT%H%M%SZ")).parse().unwrap();
+            let starts = set.into_iter().map_while(|start| start.naive_utc().to_string().parse::<DateTime>().ok());
+            Vec::from_iter(starts.take_while(|start| start.date() <= day + days.days()))
+        };
+        // The library leaves out a first start that the rule does not pick.
+        let Some(&first) = twin(day.at(rng.i8(0..24), rng.i8(0..60), rng.i8(0..60), 0)).first() else { continue };
+        let is_midweek = rule.contains("WEEKLY") && rule.contains("BYSETPOS") && first.weekday() != day.weekday();
+        if !is_midweek {
+            assert_eq!(starts(&rule, first, day + days.days()), Ok(twin(first)), "seed {seed}: {rule} from {first}");
+            compared += 1;
+        }
+    }
+    assert!(compared > 180, "only {compared} rules were compared");
+}
+
+#[test]
+fn the_first_start_counts_even_if_the_rule_does_not_pick_it() {
+    let (rule, monday) = ("FREQ=WEEKLY;BYDAY=TU;COUNT=2", date(2027, 3, 1).at(9, 0, 0, 0));
+    assert_eq!(starts(rule, monday, Date::MAX), Ok(vec![monday, monday + 1.day()]));
+    assert!(!Recurrence::parse(rule).unwrap().picks(monday));
+    assert!(Recurrence::parse(rule).unwrap().picks(monday + 1.day()));
+}
+
+#[test]
+fn a_recurrence_stops_at_its_allowance() {
+    let first = date(2027, 1, 1).at(9, 0, 0, 0);
+    assert_eq!(starts("FREQ=SECONDLY", first, Date::MAX), Err(RecurrenceExcess::Starts));
+    assert_eq!(starts("FREQ=SECONDLY;INTERVAL=2;BYSECOND=1", first, Date::MAX), Err(RecurrenceExcess::Steps));
 }
 
 #[test]
