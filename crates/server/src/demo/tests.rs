@@ -1,6 +1,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use jiff::ToSpan;
 use jiff::civil::date;
 use slotwise_proto::v1::reservation_service_server::ReservationService;
 use slotwise_proto::v1::resource_service_server::ResourceService;
