@@ -31,6 +31,7 @@ pub struct Zone(TimeZone);
 impl Time {
     pub const MIN: Time = Time(-62_135_596_800_000_000);
     pub const MAX: Time = Time(253_402_300_799_999_999);
+    pub const OUT_OF_RANGE: Time = Time(Time::MAX.0 + 1);
 
     pub fn now() -> Time {
         Time(Timestamp::now().as_microsecond())
@@ -55,6 +56,10 @@ impl Time {
 
     pub fn rounded_up(self, step: Length) -> Time {
         self.plus(Length(self.0.saturating_neg().rem_euclid(step.0)))
+    }
+
+    pub fn utc(self) -> DateTime {
+        EPOCH.saturating_add(SignedDuration::from_micros(self.0))
     }
 
     pub fn is_in_range(self) -> bool {
@@ -113,6 +118,16 @@ impl Zone {
         zone.map(Zone).map_err(|_| "expected an IANA time zone such as Europe/Berlin, or `local`".into())
     }
 
+    /// Without the names that only a flag may have.
+    pub fn iana(name: &str) -> Option<Zone> {
+        TimeZone::get(name).ok().filter(|zone| !zone.is_unknown()).map(Zone)
+    }
+
+    /// Whether it is any but the default.
+    pub fn is_chosen(&self) -> bool {
+        self.name() != Some("UTC")
+    }
+
     pub fn name(&self) -> Option<&str> {
         self.0.iana_name()
     }
@@ -132,8 +147,7 @@ impl Zone {
 
     pub fn wall(&self, time: Time) -> (DateTime, Offset) {
         let offset = Timestamp::from_microsecond(time.0).map_or(Offset::UTC, |time| self.0.to_offset(time));
-        let utc = EPOCH.saturating_add(SignedDuration::from_micros(time.0));
-        (utc.saturating_add(SignedDuration::from_secs(offset.seconds().into())), offset)
+        (time.utc().saturating_add(SignedDuration::from_secs(offset.seconds().into())), offset)
     }
 
     /// The same time of day so many days later, however long they are.
@@ -142,7 +156,8 @@ impl Zone {
         // Where a clock change skips midnight, the day begins later.
         let midnight = DateTime::from(wall.date());
         let wall = if self.instant(midnight) == time { midnight } else { wall };
-        self.instant(wall.saturating_add(SignedDuration::from_hours(24 * i64::from(days))))
+        let later = wall.checked_add(SignedDuration::from_hours(24 * i64::from(days)));
+        later.map_or(Time::OUT_OF_RANGE, |later| self.instant(later))
     }
 
     /// Such as `2027-03-01 09:00+01:00`, with seconds only if there are any.

@@ -4,6 +4,7 @@
 mod booking;
 mod chart;
 mod export;
+mod icalendar;
 mod import;
 mod operate;
 mod orders;

@@ -69,6 +69,7 @@ fn days_follow_the_calendar_and_a_length_in_days_says_when_it_does_not() {
     shell.fails("reserve hall --from 2027-03-28 --for 1d --dry-run", 0, &["2027-03-29 01:00+02:00", "--days 1"]);
     assert_eq!(shell.run("reserve hall --from 2027-03-27 --for 1d --dry-run").2, "");
     shell.ok("reserve hall --from 2027-03-28 --days 1 --id spring");
+    shell.fails("reserve hall --from 2027-03-28 --days 4000000", 2, &["9999"]);
     // In Santiago that day has no midnight.
     shell.ok("reserve hall --from 2027-09-05 --days 2 --id santiago -z America/Santiago");
     assert_eq!(booked(&shell), ["spring 03-27T23:00 03-28T22:00", "santiago 09-05T04:00 09-07T03:00"]);

@@ -36,8 +36,8 @@ impl Repeat {
         let faulty = |problem: String| invalid(format!("--repeat: {problem}"));
         let rule = Recurrence::parse(rule).map_err(faulty)?;
         let first = when.stated_start(zone)?;
-        let (wall, _) = zone.wall(first);
-        if !rule.picks(wall) {
+        let (wall, offset) = zone.wall(first);
+        if !rule.picks(wall) || rule.is_over_by(wall, offset) {
             let start = format!("{} {}", wall.strftime("%A"), zone.show(first));
             return Err(faulty(format!("the rule does not pick {start}; --from must be the first occurrence")));
         }

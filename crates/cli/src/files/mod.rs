@@ -55,6 +55,7 @@ pub struct Entry<T> {
 pub enum Place {
     /// As a spreadsheet numbers it.
     Row(usize),
+    Line(usize),
     Member(&'static str, usize),
 }
 
@@ -73,7 +74,14 @@ pub struct Contents {
 impl Reading {
     /// Reads a plan file or a table. A header that fits several tables alike is taken for the `expected` one.
     pub fn contents(&self, path: &Path, expected: Kind, zone: &Zone) -> Result<Contents> {
-        let text = read_text(path, self.encoding)?;
+        self.contents_of(path, self.text(path)?, expected, zone)
+    }
+
+    pub fn text(&self, path: &Path) -> Result<String> {
+        read_text(path, self.encoding)
+    }
+
+    pub fn contents_of(&self, path: &Path, text: String, expected: Kind, zone: &Zone) -> Result<Contents> {
         if text.trim_start().starts_with('{') || path.extension().is_some_and(|end| end.eq_ignore_ascii_case("json")) {
             return plan_file::read(path, &text, zone);
         }
@@ -101,6 +109,7 @@ impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Place::Row(number) => write!(f, "row {number}"),
+            Place::Line(number) => write!(f, "line {number}"),
             Place::Member(list, index) => write!(f, "{list}[{index}]"),
         }
     }

@@ -35,6 +35,9 @@ pub fn read_text(path: &Path, encoding: Option<&'static Encoding>) -> Result<Str
     if WORKBOOK_MARKS.iter().any(|mark| bytes.starts_with(mark)) {
         return Err(unreadable(path, "it is a workbook or an archive; save the sheet as CSV"));
     }
+    if let Some(mended) = with_letters_unfolded(&bytes) {
+        bytes = mended;
+    }
     let (encoding, body) = match Encoding::for_bom(&bytes) {
         Some((marked, length)) => (marked, &bytes[length..]),
         None => (encoding.unwrap_or_else(|| detect(path, &bytes)), &bytes[..]),
@@ -46,6 +49,24 @@ pub fn read_text(path: &Path, encoding: Option<&'static Encoding>) -> Result<Str
         return Err(unreadable(path, format!("line {line} is not valid {}; {advice}", encoding.name())));
     }
     Ok(without_code_fence(&text).into())
+}
+
+/// Some programs fold an iCalendar line in the middle of a UTF-8 letter. This moves the fold behind the letter.
+fn with_letters_unfolded(bytes: &[u8]) -> Option<Vec<u8>> {
+    let is_calendar = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes).starts_with(b"BEGIN:VCALENDAR");
+    if !is_calendar || str::from_utf8(bytes).is_ok() {
+        return None;
+    }
+    let mut mended = bytes.to_vec();
+    for index in 0..mended.len() {
+        let fold = match mended[..=index] {
+            [.., b'\r', b'\n', b' ' | b'\t', 0x80..0xc0] => 3,
+            [.., b'\n', b' ' | b'\t', 0x80..0xc0] => 2,
+            _ => continue,
+        };
+        mended[index - fold..=index].rotate_right(1);
+    }
+    str::from_utf8(&mended).is_ok().then_some(mended)
 }
 
 fn detect(path: &Path, bytes: &[u8]) -> &'static Encoding {

@@ -97,7 +97,10 @@ impl Pass<'_> {
             return Ok(true);
         }
         let operations = part.iter().map(|entry| Operation { kind: Some(entry.value.clone()) }).collect();
-        let request = BatchRequest { operations, validate_only: self.validate_only, ..Default::default() };
+        // Bookings that move may trade places.
+        let check_at_end = part.iter().any(|entry| matches!(entry.value, Write::Reschedule(_)));
+        let request =
+            BatchRequest { operations, check_at_end, validate_only: self.validate_only, ..Default::default() };
         let answer = match self.client.batch(request).await {
             Err(error) if is_too_large(&error) && part.len() > 1 => return Ok(false),
             answer => answer.map_err(|error| located(error, self.load.path, part))?,

@@ -1,6 +1,8 @@
 //! `slotwise import`.
 
+mod calendar;
 pub mod load;
+mod outages;
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -14,6 +16,7 @@ use slotwise_client::v1::list_reservations_request::When;
 use slotwise_client::v1::operation::Kind as Write;
 use slotwise_client::v1::{Claim, ListReservationsRequest, Reservation, ReserveRequest, Resource};
 
+use self::calendar::CalendarFlags;
 use self::load::Load;
 use super::resources::{self, guarded_put};
 use crate::connection::{Connection, FULL_PAGE, Scratch};
@@ -23,7 +26,7 @@ use crate::output::Quoted;
 use crate::output::{Output, counted, json, say};
 use crate::time::Period;
 
-/// Load a table of resources, bookings or tasks, or a plan file
+/// Load a table of resources, bookings or tasks, a plan file, or an iCalendar file
 ///
 /// The whole file is checked first. Up to the server's batch limit it goes in all or nothing, and beyond that in batches.
 /// Running it again adds nothing twice. Tasks are booked wherever they fit, and only if they all do.
@@ -36,9 +39,10 @@ The header tells which table it is. Other columns become labels.
 
 Examples:
   slotwise import examples/data/resources.csv
-  slotwise import examples/data/bookings.csv --time-zone Europe/Berlin --dry-run")]
+  slotwise import examples/data/bookings.csv --time-zone Europe/Berlin --dry-run
+  slotwise import hall.ics --resource hall --until 2028-01-01")]
 pub struct Import {
-    /// A CSV table or a JSON plan file; - is standard input
+    /// A CSV table, a JSON plan file or an iCalendar file; - is standard input
     file: PathBuf,
     /// Check everything, but change nothing
     #[arg(long)]
@@ -48,11 +52,18 @@ pub struct Import {
     create_resources: bool,
     #[command(flatten)]
     reading: Reading,
+    #[command(flatten, next_help_heading = "iCalendar")]
+    calendar: CalendarFlags,
 }
 
 impl Import {
     pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
-        let mut contents = self.reading.contents(&self.file, Kind::Resources, &out.zone)?;
+        let text = self.reading.text(&self.file)?;
+        if files::icalendar::is_calendar(&self.file, &text) {
+            return self.load_calendar(text, connection, out).await;
+        }
+        self.calendar.refuse_for_other_files(out)?;
+        let mut contents = self.reading.contents_of(&self.file, text, Kind::Resources, &out.zone)?;
         let client = connection.client().await?;
         let existing = existing_resources(&client).await?;
         add_mentioned(&mut contents, &existing, self.create_resources, &self.file)?;
@@ -119,9 +130,13 @@ pub fn add_mentioned(
             .extend(missing.map(|entry| Entry { place: entry.place, value: Resource::named(&entry.value) }));
         return Ok(());
     }
-    let column = if contents.table == Some(Kind::Tasks) { "resources" } else { "resource" };
-    let problems = missing
-        .map(|Entry { place, value }| format!("{place}, column {column}: resource {} does not exist", Quoted(value)));
+    let column = match contents.table {
+        Some(Kind::Tasks) => ", column resources",
+        Some(_) => ", column resource",
+        None => "",
+    };
+    let problems =
+        missing.map(|Entry { place, value }| format!("{place}{column}: resource {} does not exist", Quoted(value)));
     let advice = "Import the resources first, or add --create-resources.";
     files::describe(path, problems)
         .map_or(Ok(()), |problems| Err(Exit::NotFound.because(format!("{problems}\n{advice}"))))

@@ -6,7 +6,7 @@ use slotwise_client::v1::{Claim, Reservation};
 
 use super::own;
 use crate::held;
-use crate::time::{Length, Period, Time, Zone};
+use crate::time::{Length, Period, Time};
 
 const MAX_LINE_BYTES: usize = 75;
 
@@ -116,11 +116,11 @@ fn whole_seconds(time: Time) -> Time {
     time.minus(Length(time.0.rem_euclid(Length::SECOND.0)))
 }
 
-pub(super) fn stamp(time: Time) -> String {
-    Zone::UTC.wall(time).0.strftime("%Y%m%dT%H%M%SZ").to_string()
+fn stamp(time: Time) -> String {
+    time.utc().strftime("%Y%m%dT%H%M%SZ").to_string()
 }
 
-fn escaped(text: &str) -> String {
+pub(super) fn escaped(text: &str) -> String {
     let escape = |c: char| match c {
         '\\' | ';' | ',' => format!("\\{c}"),
         '\n' | '\r' => "\\n".into(),

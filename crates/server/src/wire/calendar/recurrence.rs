@@ -32,7 +32,7 @@ pub enum RecurrenceExcess {
 type Bounded<T> = Result<T, RecurrenceExcess>;
 
 impl RecurrenceAllowance {
-    pub fn take_start(&mut self) -> Bounded<()> {
+    fn take_start(&mut self) -> Bounded<()> {
         self.starts = self.starts.checked_sub(1).ok_or(RecurrenceExcess::Starts)?;
         Ok(())
     }
@@ -55,10 +55,14 @@ impl Recurrence {
         self.0.count.is_none() && self.0.until.is_none()
     }
 
-    /// Whether a series that begins at `first` would have that start by its rule alone.
+    /// Whether a start at this wall-clock time and offset is after UNTIL.
+    pub fn is_over_by(&self, start: DateTime, offset: Offset) -> bool {
+        self.0.until.is_some_and(|until| !until.allows(start, offset))
+    }
+
+    /// Whether the rule's pattern has `first`, if a series begins there. It is no more work than [`Recurrence::starts`].
     pub fn picks(&self, first: DateTime) -> bool {
         let series = Series::new(&self.0, first);
-        // One period bounds the work.
         let allowance = &mut RecurrenceAllowance { starts: 0, steps: usize::MAX };
         let mut periods = self.0.periods(first.date(), first.date());
         let starts = periods.next().and_then(|period| series.starts_in(period, allowance).ok());
@@ -81,19 +85,22 @@ impl Recurrence {
         allowance.take_steps(series.times.len())?;
         allowance.take_start()?;
         let mut starts = vec![first];
-        for period in rule.periods(first.date(), last_day) {
-            if starts.len() == count {
-                break;
-            }
+        for period in rule.periods(first.date(), last_day.max(first.date())) {
             for start in series.starts_in(period, allowance)? {
                 allowance.take_steps(1)?;
+                if start <= first {
+                    continue;
+                }
                 if starts.len() == count || start.date() > last_day {
                     break;
                 }
-                if start > first && rule.until.is_none_or(|until| until.allows(start, offset(start))) {
+                if !self.is_over_by(start, offset(start)) {
                     allowance.take_start()?;
                     starts.push(start);
                 }
+            }
+            if starts.len() == count {
+                break;
             }
         }
         Ok(starts)
