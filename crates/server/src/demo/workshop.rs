@@ -8,6 +8,7 @@ use jiff::civil::{Date, Weekday, date};
 use prost_types::Timestamp;
 use slotwise_proto::v1::{Calendar, InsertOrderRequest, Interval, Need, Outage, Resource, Shift, Task};
 
+const TITLE: &str = "title";
 const CUSTOMERS: [&str; 3] = ["rail", "marine", "wind"];
 const PARTS: [&str; 11] =
     ["gear", "shaft", "flange", "hub", "valve", "rotor", "cam", "pulley", "nozzle", "piston", "yoke"];
@@ -65,8 +66,10 @@ pub fn jobs(today: Date) -> Vec<InsertOrderRequest> {
         if matches!(day.weekday(), Weekday::Monday | Weekday::Wednesday | Weekday::Friday) {
             orders.add_assembly();
         }
+        orders.add_inspections();
     }
     let quote = Task::new(format!("quote-{today}"), length(6.0), hours(today, 29.0, 35.0), [on("lathe")]);
+    let quote = Task { labels: [(TITLE.into(), "Quote for spindles".into())].into(), ..quote };
     let hold_for = length(48.0).try_into().ok();
     jobs.push(InsertOrderRequest { tasks: vec![quote], pin: true, hold_for, ..Default::default() });
     jobs
@@ -86,11 +89,11 @@ struct Orders<'a> {
 impl Orders<'_> {
     fn add_daily_work(&mut self) {
         let drift = f64::from(self.day.day() % 3);
-        self.fixed(17.0, 22.0 - drift / 2.0, [on("machinist-2"), on("lathe")]);
-        self.fixed(21.0, 28.0 + drift, [on("mill-2")]);
-        self.fixed(drift, 9.0, [Need { units: Some(2), ..on("furnace") }]);
-        self.fixed(5.0 + drift, 17.0, [on("furnace")]);
-        self.fixed(12.0, 21.0 + drift, [Need { units: Some(2), ..on("furnace") }]);
+        self.fixed("Turn", 17.0, 22.0 - drift / 2.0, [on("machinist-2"), on("lathe")]);
+        self.fixed("Rough", 21.0, 28.0 + drift, [on("mill-2")]);
+        self.fixed("Harden", drift, 9.0, [Need { units: Some(2), ..on("furnace") }]);
+        self.fixed("Anneal", 5.0 + drift, 17.0, [on("furnace")]);
+        self.fixed("Temper", 12.0, 21.0 + drift, [Need { units: Some(2), ..on("furnace") }]);
 
         let boring = self.step("bore", 4.0, 10.0, 96.0, [on("machinist-1"), Need::labelled("class", "mill")]);
         self.order(38.0, [Task { pausable: true, ..boring }]);
@@ -110,15 +113,21 @@ impl Orders<'_> {
         self.order(4.0 * 24.0 + 16.0, [milling, turning, fitting]);
     }
 
-    fn fixed(&mut self, from: f64, to: f64, needs: impl IntoIterator<Item = Need>) {
-        let (id, labels) = self.next_job();
-        let task = Task { labels, ..self.step(&id, to - from, from, to, needs) };
+    /// The urgent one came in second and is late, which gives a plan something to improve.
+    fn add_inspections(&mut self) {
+        self.order(40.0, [self.step("scan", 5.0, 6.0, 96.0, [on("inspection")])]);
+        self.order(12.0, [self.step("test", 4.0, 6.0, 96.0, [on("inspection")])]);
+    }
+
+    fn fixed(&mut self, verb: &str, from: f64, to: f64, needs: impl IntoIterator<Item = Need>) {
+        let id = self.next_job();
+        let task = Task { labels: self.labels(verb), ..self.step(&id, to - from, from, to, needs) };
         self.jobs.push(InsertOrderRequest { tasks: vec![task], pin: true, ..Default::default() });
     }
 
     fn order(&mut self, due: f64, steps: impl IntoIterator<Item = Task>) {
-        let (name, labels) = self.next_job();
-        let named = |step: Task| Task { id: format!("{name}-{}", step.id), labels: labels.clone(), ..step };
+        let name = self.next_job();
+        let named = |step: Task| Task { id: format!("{name}-{}", step.id), labels: self.labels(&step.id), ..step };
         let mut tasks = Task::sequence(&name, steps.into_iter().map(named));
         if let Some(last) = tasks.last_mut() {
             last.due = hours(self.day, 0.0, due).end;
@@ -130,10 +139,20 @@ impl Orders<'_> {
         Task::new(id, length(duration), hours(self.day, from, to), needs)
     }
 
-    /// Its name and labels.
-    fn next_job(&mut self) -> (String, BTreeMap<String, String>) {
+    /// Starts on another job, and returns its name.
+    fn next_job(&mut self) -> String {
         self.number += 1;
-        let name = format!("{}-{}", PARTS[self.number % PARTS.len()], self.day.day_of_year());
-        (name, [("customer".into(), CUSTOMERS[self.number % CUSTOMERS.len()].into())].into())
+        format!("{}-{}", self.part(), self.day.day_of_year())
+    }
+
+    fn part(&self) -> &'static str {
+        PARTS[self.number % PARTS.len()]
+    }
+
+    /// For a step of the present job, with a title such as "Mill rotors".
+    fn labels(&self, verb: &str) -> BTreeMap<String, String> {
+        let (initial, rest) = verb.split_at(1);
+        let title = format!("{}{rest} {}s", initial.to_uppercase(), self.part());
+        [(TITLE.into(), title), ("customer".into(), CUSTOMERS[self.number % CUSTOMERS.len()].into())].into()
     }
 }
