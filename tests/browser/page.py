@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from urllib.parse import parse_qs, urlencode, urlsplit
 
 from selenium import webdriver
+from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.actions.action_builder import ActionBuilder
 from selenium.webdriver.common.by import By
 from selenium.webdriver.remote.webelement import WebElement
@@ -15,15 +16,14 @@ from server import ORIGIN
 
 PATIENCE_SECONDS = 60
 
-# Whether the chart has a pixel of a style sheet's colour in the column at x, between two heights.
-HAS_COLOUR = """
-const [name, x, top, bottom] = arguments;
+# The chart's pixels in the column at x, between two heights, as four bytes each.
+COLUMN = """
+const [x, top, bottom] = arguments;
 const chart = document.getElementById("chart");
 const box = chart.getBoundingClientRect();
-const wanted = getComputedStyle(chart).getPropertyValue(`--${name}`).match(/\\w\\w/g).map((hex) => parseInt(hex, 16));
-const { data } = chart.getContext("2d").getImageData(x - box.left, top - box.top, 1, bottom - top);
-return data.some((_, at) => at % 4 === 0 && wanted.every((value, channel) => Math.abs(data[at + channel] - value) < 3));
+return [...chart.getContext("2d").getImageData(x - box.left, top - box.top, 1, bottom - top).data];
 """
+STYLED = "return getComputedStyle(document.body).getPropertyValue(`--${arguments[0]}`)"
 
 
 def installed(program: str) -> str:
@@ -43,10 +43,23 @@ class Page:
         options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
         options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
         self.browser = webdriver.Chrome(options, webdriver.ChromeService(installed("chromedriver")))
-        screen = {"width": width, "height": height, "deviceScaleFactor": scale, "mobile": False}
-        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        self.resize(width, height, scale)
         self.browser.execute_cdp_cmd("Emulation.setTimezoneOverride", {"timezoneId": "Europe/Berlin"})
         self.browser.execute_cdp_cmd("Emulation.setLocaleOverride", {"locale": "en-GB"})
+
+    def resize(self, width: int, height: int, scale: int = 1) -> None:
+        screen = {"width": width, "height": height, "deviceScaleFactor": scale, "mobile": False}
+        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+
+    def set_theme(self, theme: str) -> None:
+        features = [{"name": "prefers-color-scheme", "value": theme}]
+        self.browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
+
+    def stop_clock(self, hour: float) -> None:
+        """Makes this the present for the open page and all later ones, since work that has begun does not move."""
+        script = f"Date.now = () => {(ORIGIN + timedelta(hours=hour)).timestamp() * 1000}"
+        self.browser.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": script})
+        self.browser.execute_script(script)
 
     def open(self, url: str, view: dict[str, str]) -> None:
         self.browser.get("about:blank")
@@ -57,6 +70,9 @@ class Page:
 
     def until_live(self) -> None:
         self.until(lambda: "Live" in self.text("status") and self.find("board").get_attribute("aria-busy") == "false")
+        self.next_frame()
+
+    def next_frame(self) -> None:
         self.browser.execute_async_script("requestAnimationFrame(arguments[0])")
 
     def find(self, name: str) -> WebElement:
@@ -67,7 +83,7 @@ class Page:
 
     def rows(self) -> dict[str, tuple[float, float]]:
         """The top and bottom of each row that has a heading."""
-        script = """return [...document.querySelectorAll("#rows li")].map((row) =>
+        script = """return [...document.querySelectorAll("#rows .row")].map((row) =>
             [row.firstChild.textContent, row.getBoundingClientRect().top, row.getBoundingClientRect().bottom])"""
         return {name: (top, bottom) for name, top, bottom in self.browser.execute_script(script)}
 
@@ -81,15 +97,67 @@ class Page:
         (start, end), chart = self.view(), self.find("chart").rect
         return round(float(chart["x"] + chart["width"] * (hour - start) / (end - start)))
 
-    def shows(self, colour: str, row: str, hour: float) -> bool:
+    def column(self, row: str, hour: float) -> list[bytes]:
+        """The red, green and blue of each pixel of a row at one time."""
         place = self.rows().get(row)
-        return place is not None and bool(self.browser.execute_script(HAS_COLOUR, colour, self.x(hour), *place))
+        data = bytes(self.browser.execute_script(COLUMN, self.x(hour), *place) if place else [])
+        return [data[first : first + 3] for first in range(0, len(data), 4)]
+
+    def shows(self, colour: str, row: str, hour: float) -> bool:
+        """Whether a row has a pixel of one of the style sheet's colours at that time."""
+        wanted = bytes.fromhex(self.browser.execute_script(STYLED, colour).removeprefix("#"))
+        return any(all(abs(a - b) < 3 for a, b in zip(pixel, wanted)) for pixel in self.column(row, hour))
+
+    def place(self, row: str, hour: float, depth: float = 0.5) -> tuple[int, int]:
+        top, bottom = self.rows()[row]
+        return self.x(hour), round(top + depth * (bottom - top))
 
     def point_at(self, row: str, hour: float, depth: float = 0.5) -> None:
-        top, bottom = self.rows()[row]
         actions = ActionBuilder(self.browser, duration=0)
-        actions.pointer_action.move_to_location(self.x(hour), round(top + depth * (bottom - top)))
+        actions.pointer_action.move_to_location(*self.place(row, hour, depth))
         actions.perform()
+
+    def select(self, row: str, hour: float) -> None:
+        self.point_at(row, hour)
+        ActionChains(self.browser, duration=0).click().perform()
+        self.until(lambda: "Holds" in self.text("facts"))
+
+    def drag(self, start: tuple[str, float], end: tuple[str, float]) -> None:
+        """Leaves the button down."""
+        actions = ActionBuilder(self.browser, duration=0)
+        actions.pointer_action.move_to_location(*self.place(*start)).pointer_down().move_to_location(*self.place(*end))
+        actions.perform()
+
+    def drop(self) -> None:
+        ActionChains(self.browser, duration=0).release().perform()
+
+    def touch(self, phase: str, *places: tuple[int, int]) -> None:
+        points = [{"x": x, "y": y} for x, y in places]
+        self.browser.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": f"touch{phase}", "touchPoints": points})
+
+    def swipe(self, start: tuple[int, int], end: tuple[int, int]) -> None:
+        """The browser times it, so that a slow test does not turn it into a long press."""
+        gesture = {"x": start[0], "y": start[1], "xDistance": end[0] - start[0], "yDistance": end[1] - start[1]}
+        self.browser.execute_cdp_cmd("Input.synthesizeScrollGesture", {**gesture, "gestureSourceType": "touch"})
+
+    def press(self, *keys: str, shift: bool = False) -> None:
+        actions = ActionChains(self.browser, duration=0)
+        if shift:
+            actions.key_down(Keys.SHIFT).send_keys(*keys).key_up(Keys.SHIFT).perform()
+        else:
+            actions.send_keys(*keys).perform()
+        self.next_frame()
+
+    def until_previewed(self, *words: str) -> None:
+        self.next_frame()
+        is_settled = "return document.querySelector('#proposal:not([hidden])')?.ariaBusy === 'false'"
+        self.until(lambda: self.browser.execute_script(is_settled))
+        shown = self.text("proposal")
+        assert all(word in shown for word in words), shown
+
+    def until_done(self, words: str) -> None:
+        self.until(lambda: words in self.text("toast") and not self.find("proposal").is_displayed())
+        self.until_live()
 
     def until_told(self, *words: str) -> None:
         self.until(lambda: all(word in self.text("details") for word in words))

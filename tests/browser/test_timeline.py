@@ -1,8 +1,5 @@
-"""What a user can do on the timeline page. Times are hours from the start of 1 March 2021."""
+"""Looking at a schedule, on a server without the HTTP API."""
 
-import tempfile
-import unittest
-from pathlib import Path
 from urllib.parse import urlsplit
 
 from selenium.webdriver import ActionChains, Keys
@@ -10,6 +7,7 @@ from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 
+from case import MARKUP, PageCase
 from page import Page
 from server import Server, at, booking, hours, resource
 
@@ -25,27 +23,7 @@ WORKSHOP = [
 ]
 
 
-class Timeline(unittest.TestCase):
-    page: Page
-
-    @classmethod
-    def setUpClass(cls) -> None:
-        cls.page = Page()
-        cls.addClassCleanup(cls.page.browser.quit)
-
-    def tearDown(self) -> None:
-        self.assertEqual(self.page.complaints(), [])
-
-    def serve(self, *flags: str, http: str = "127.0.0.1:0", token: str = "") -> Server:
-        server = Server(*flags, http=http, token=token)
-        self.addCleanup(server.stop)
-        return server
-
-    def show(self, server: Server, start: float = 0, end: float = 24) -> Page:
-        self.page.open(server.url, {"from": at(start), "to": at(end), "zone": "UTC"})
-        self.page.until_live()
-        return self.page
-
+class Timeline(PageCase):
     def workshop(self) -> tuple[Server, Page]:
         server = self.serve()
         server.apply(*WORKSHOP)
@@ -86,7 +64,7 @@ class Timeline(unittest.TestCase):
         page.until(lambda: not page.find("details").is_displayed())
 
         ActionChains(page.browser).send_keys("n").perform()
-        page.until_told("shafts")
+        page.until(lambda: "shafts" in page.text("inspector"))
         Select(page.find("zone")).select_by_visible_text("Europe/Berlin")
         page.point_at("mill", 4)
         page.until_told("03:00 – 06:00 GMT+1")
@@ -136,17 +114,17 @@ class Timeline(unittest.TestCase):
             self.assertTrue(self.page.shows("fixed", "mill", sum(self.page.view()) / 2))
 
     def test_filtering_by_label(self) -> None:
-        _, page = self.workshop()
-        page.find("bar-filter").send_keys("customer=rail")
+        server, page = self.workshop()
+        page.press("/", "customer=rail", Keys.ENTER)
         page.until(lambda: not page.shows("fixed", "lathe", 10))
         self.assertTrue(page.shows("fixed", "mill", 4))
-        page.find("row-filter").send_keys("class = mill")
+        page.press("/", "class=mill", Keys.ENTER)
         page.until(lambda: list(page.rows()) == ["mill"])
-        page.find("row-filter").send_keys(", hall=east")
+        self.show(server, resources="class = mill, hall=east")
         page.until(lambda: "No resource has these labels" in page.text("empty"))
-        page.find("row-filter").send_keys(", oops", Keys.ENTER)
+        page.open(server.url, {"resources": "oops"})
         page.until(lambda: "expected labels such as" in page.text("problem"))
-        page.find("row-filter").send_keys(Keys.CONTROL, "a", Keys.NULL, Keys.DELETE)
+        page.find("filters").find_element(By.TAG_NAME, "button").click()
         page.until(lambda: len(page.rows()) == 3 and not page.find("problem").is_displayed())
 
     def test_a_move_is_highlighted_as_it_happens(self) -> None:
@@ -184,7 +162,7 @@ class Timeline(unittest.TestCase):
         self.until_view(1.3, 16.7)
 
     def test_users_text_stays_text(self) -> None:
-        markup = "<img src=x onerror=\"document.title='taken'\"></script><i>&amp;'#?%=,"
+        markup = MARKUP
         labels = {markup: markup, "__proto__": "constructor"}
         server = self.serve()
         server.apply(resource(markup, labels=labels), namespace=markup)
@@ -200,11 +178,10 @@ class Timeline(unittest.TestCase):
         self.assertTrue(all(url.startswith(server.url) for url in page.requests()))
 
     def test_it_asks_for_a_token_and_keeps_it_out_of_urls(self) -> None:
-        tokens = Path(self.enterContext(tempfile.TemporaryDirectory())) / "tokens.toml"
-        tokens.write_text(
+        tokens = self.token_file(
             'token = [{secret = "for-writing", write = ["*"]}, {secret = "for-reading", read = ["open"]}]'
         )
-        server, page = self.serve("--tokens", str(tokens), token="for-writing"), self.page
+        server, page = self.serve("--tokens", tokens, token="for-writing"), self.page
         server.apply(resource("vault"))
         server.apply(resource("mill"), namespace="open")
         page.open(server.url, {})

@@ -12,7 +12,8 @@ use slotwise_client::v1::*;
 use slotwise_tests::*;
 
 const HTTP: [&str; 2] = ["--http", "127.0.0.1:0"];
-const DATA_ROUTES: [&str; 6] = ["namespaces", "resources", "reservation", "busy", "view", "changes"];
+const DATA_ROUTES: [&str; 10] =
+    ["namespaces", "access", "resources", "reservation", "order", "orders", "search", "busy", "view", "changes"];
 
 fn millis(seconds: i64) -> f64 {
     at(seconds).seconds as f64 * 1e3
@@ -91,6 +92,75 @@ async fn a_bar_has_its_order_and_the_gaps_in_the_window() {
     let bar = &json_at(&server, &view_of("mill", 0, 250), &[])[0]["bars"][0];
     assert_eq!(bar["order"], "axle");
     assert_eq!(bar["gaps"], json!([[millis(100), millis(200)]]));
+}
+
+#[tokio::test]
+async fn a_bar_has_its_title_colour_and_lateness_in_a_resources_row_and_in_its_orders() {
+    let server = Server::start(&HTTP);
+    let client = server.client().await;
+    put_all(&client, &["mill"]).await;
+    let labels = [("title".into(), "é".repeat(100)), ("customer".into(), "Smith, Jones".into())].into();
+    let late = Task { labels, order: "axle".into(), due: Some(at(5)), ..task("late", 10, 0, 10, &["mill"]) };
+    client.insert(InsertRequest { pin: true, ..inserting(late) }).await.unwrap();
+    client.insert(inserting(Task { due: Some(at(20)), ..task("punctual", 10, 10, 20, &["mill"]) })).await.unwrap();
+
+    let expected = json!([{
+        "id": "late", "kind": "fixed", "work": [millis(0), millis(10)], "units": 1, "order": "axle",
+        "title": "é".repeat(80), "colour": "Smith, Jones", "due": millis(5), "pinned": true,
+    }]);
+    let filtered = view_of("mill", 0, 30) + "&filter=customer=Smith%5C,%20Jones";
+    for path in [filtered, view_of("axle", 0, 30) + "&orders=true"] {
+        let row = &json_at(&server, &(path + "&colour=customer"), &[])[0];
+        assert_eq!(row["bars"], expected);
+        assert_eq!(row["labelKeys"], json!(["customer", "title"]));
+    }
+    assert_eq!(json_at(&server, &view_of("mill", 0, 30), &[])[0]["bars"][1].get("due"), None);
+    assert_eq!(json_at(&server, "/timeline/orders", &[]), json!({"found": ["axle"], "next": ""}));
+}
+
+#[tokio::test]
+async fn a_search_reads_a_part_at_a_time_but_finds_an_exact_id_or_order_at_once() {
+    let server = Server::start(&["--memory", HTTP[0], HTTP[1]]);
+    let client = server.client().await;
+    put_all(&client, &["mill"]).await;
+    let bookings = (1..=20_000).map(|n| Kind::Reserve(booking(&format!("lot-{n}"), 10 * n, 10 * n + 1, &["mill"])));
+    client.batch(batch(bookings)).await.unwrap();
+    let labels = [("customer".into(), "Müller, Söhne".into())].into();
+    client
+        .insert(inserting(Task { labels, order: "axle".into(), ..task("urgent", 5, 0, 5, &["mill"]) }))
+        .await
+        .unwrap();
+
+    let search = |text: &str, page: &str| {
+        let answer = json_at(&server, &format!("/timeline/search?text={text}&page={page}"), &[]);
+        let ids = Vec::from_iter(answer["found"].as_array().unwrap().iter().map(|own| own["id"].clone()));
+        (ids, answer["next"].as_str().unwrap().to_owned())
+    };
+    let (found, next) = search("XL", "");
+    assert!(found.is_empty(), "{found:?}");
+    for text in ["XL", "rgen", "R,%20S%C3%96", "customer=m"] {
+        assert_eq!(search(text, &next), (vec![json!("urgent")], String::new()), "{text}");
+    }
+    assert!(search("customer", &next).0.is_empty());
+    for text in ["urgent", "axle"] {
+        assert_eq!(search(text, "").0, ["urgent"]);
+    }
+    let (many, _) = search("lot-1", "");
+    assert_eq!((many.len(), &many[0], &many[1]), (20, &json!("lot-1"), &json!("lot-10")));
+}
+
+#[test]
+fn the_page_is_told_whether_it_may_write() {
+    let folder = tempfile::tempdir().unwrap();
+    let tokens = folder.path().join("tokens.toml");
+    std::fs::write(&tokens, r#"token = [{secret = "planner", read = ["*"], write = ["default"]}]"#).unwrap();
+    let server = Server::start(&["--tokens", tokens.to_str().unwrap(), "--http-api", HTTP[0], HTTP[1]]);
+    for (namespace, may_write) in [("", true), ("other", false)] {
+        let path = format!("/timeline/access?namespace={namespace}");
+        let access = json_at(&server, &path, &["Authorization: Bearer planner"]);
+        assert_eq!(access, json!({"hasApi": true, "mayWrite": may_write}));
+    }
+    assert_eq!(json_at(&Server::start(&HTTP), "/timeline/access", &[])["hasApi"], false);
 }
 
 #[tokio::test]

@@ -1,9 +1,19 @@
-// The foot of the page: whether it is live, and the latest changes.
+// What has just happened: whether the page is live, the latest changes, and how the user's own went.
 
 import { byId, element } from "./dom.js";
 
 const MAX_SHOWN = 3;
+const TOAST_FOR = 6000;
 const VERBS = { RESOURCE_PUT: "was put", RESOURCE_DELETED: "was deleted" };
+
+let toastTimer = 0;
+
+/** @param {string} text */
+export function toast(text, isProblem = false) {
+  Object.assign(byId("toast"), { textContent: text, className: isProblem ? "problem" : "" });
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => byId("toast").replaceChildren(), TOAST_FOR);
+}
 
 export function showLive(revision) {
   Object.assign(byId("status"), { textContent: `Live · revision ${revision.toLocaleString()}`, className: "live" });

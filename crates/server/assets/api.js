@@ -8,12 +8,13 @@ const LONGEST_SILENCE = 20_000;
 const LONGEST_ANSWER = 60_000;
 
 let token = sessionStorage.getItem(TOKEN_KEY);
+/** @type {Promise<void> | null} */
 let signingIn = null;
 
 export const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 /** All calls that lack a token wait on one dialog. */
-function signIn(reason) {
+export function signIn(reason) {
   signingIn ??= new Promise((resolve) => {
     const [dialog, input] = [byId("sign-in"), byId("token")];
     byId("sign-in-reason").textContent = reason;
@@ -28,26 +29,41 @@ function signIn(reason) {
   return signingIn;
 }
 
-async function request(route, query, signal) {
+/**
+ * Fetches with the token, and asks for one until the server knows it.
+ * @param {string} url
+ * @param {RequestInit} init
+ */
+export async function send(url, init) {
   for (;;) {
     const sent = token;
-    const headers = sent ? { authorization: `Bearer ${sent}` } : {};
-    const url = `timeline/${route}?${new URLSearchParams(query)}`;
-    const response = await fetch(url, { headers, signal: signal ?? AbortSignal.timeout(LONGEST_ANSWER) }).catch(() => {
-      throw new Error("The server does not answer. Trying again…");
+    const headers = { ...init.headers, ...(sent && { authorization: `Bearer ${sent}` }) };
+    const response = await fetch(url, { ...init, headers }).catch(() => {
+      throw new Error("The server does not answer.");
     });
-    if (response.ok) return response;
-    const message = (await response.text()).trim();
-    if (response.status !== 401 || message.includes("certificate")) {
-      throw Object.assign(new Error(message), { isFinal: response.status < 429 });
-    }
+    if (response.status !== 401 || (await response.clone().text()).includes("certificate")) return response;
     if (sent === token) {
-      await signIn(sent ? "That token is not known. Try another." : "It stays in this tab. Read access is enough.");
+      await signIn(
+        sent ? "That token is not known. Try another." : "It stays in this tab. Read access is enough to look.",
+      );
     }
   }
 }
 
-export const get = async (route, query = {}) => (await request(route, query)).json();
+async function request(route, query, signal = AbortSignal.timeout(LONGEST_ANSWER)) {
+  const response = await send(`timeline/${route}?${new URLSearchParams(query)}`, { signal });
+  if (response.ok) return response;
+  const { status } = response;
+  throw Object.assign(new Error((await response.text()).trim()), { status, isFinal: status < 429 });
+}
+
+/**
+ * Asks one of the page's own routes.
+ * @param {string} route
+ * @param {object} query
+ * @param {AbortSignal} [signal]
+ */
+export const get = async (route, query = {}, signal = undefined) => (await request(route, query, signal)).json();
 
 /** Passes on a namespace's notices until the stream ends, for whatever reason. */
 export async function follow(namespace, stop, onNotice) {

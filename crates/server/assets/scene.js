@@ -7,8 +7,10 @@ const NOTICE_LIFE = 60_000;
 /**
  * @typedef {[number, number]} Stretch
  * @typedef {{id: string, kind: string, work: Stretch, held: Stretch, gaps: Stretch[], order?: string, units: number,
- *   row: string, lane: number}} Bar
- * @typedef {{name: string, steps: number[][], outages: Object[], bars: Bar[] | null, lanes: number}} Content
+ *   title?: string, colour?: string, due?: number, pinned?: boolean, row: string, lane: number}} Bar
+ * @typedef {{during: Stretch, units: number | null}} Outage
+ * @typedef {{name: string, steps: number[][], outages: Outage[], bars: Bar[] | null, labelKeys?: string[],
+ *   lanes: number}} Content
  */
 
 export class Scene {
@@ -16,6 +18,8 @@ export class Scene {
   contents = new Map();
   /** @type {Map<string, {since: number, origins: Bar[]}>} */
   moves = new Map();
+  /** @type {Map<string, Bar[]>} A reservation has a bar in each of its rows. */
+  bars = new Map();
   from = 0;
   to = 0;
   #asked = new Set();
@@ -31,6 +35,14 @@ export class Scene {
     return [...this.contents.values()].every(({ bars }) => bars?.length === 0);
   }
 
+  /**
+   * What to call a reservation.
+   * @param {string} id
+   */
+  nameOf(id) {
+    return this.bars.get(id)?.[0].title || id;
+  }
+
   /** For a task that may have come from out of view, which comparing two views would not tell. */
   noteMove(id) {
     this.#noticed.set(id, performance.now());
@@ -38,14 +50,15 @@ export class Scene {
 
   /** @param {Content[]} contents @param {number} askedAt When the request for them was sent. */
   replace(contents, names, from, to, askedAt) {
-    const before = barsById(this.contents);
+    const before = this.bars;
     contents.forEach(assignLanes);
     this.contents = new Map(contents.map((content) => [content.name, content]));
+    this.bars = barsById(this.contents);
     [this.from, this.to, this.#asked] = [from, to, new Set(names)];
 
     const now = performance.now();
     for (const [id, move] of this.moves) if (now - move.since > HIGHLIGHT_FOR) this.moves.delete(id);
-    for (const [id, bars] of barsById(this.contents)) {
+    for (const [id, bars] of this.bars) {
       const isAt = (old) => bars.some((bar) => bar.row === old.row && `${bar.work}` === `${old.work}`);
       const origins = (before.get(id) ?? []).filter((old) => this.contents.get(old.row)?.bars && !isAt(old));
       const isNoticed = this.#noticed.get(id) <= askedAt && now - this.#noticed.get(id) < NOTICE_LIFE;
@@ -55,7 +68,11 @@ export class Scene {
   }
 }
 
-const barsById = (contents) => Map.groupBy([...contents.values()].flatMap(({ bars }) => bars ?? []), (bar) => bar.id);
+const barsById = (contents) =>
+  Map.groupBy(
+    [...contents.values()].flatMap(({ bars }) => bars ?? []),
+    (bar) => bar.id,
+  );
 
 /** Stacks bars that overlap. They come in order of start, so the first free lane gives the fewest lanes. */
 function assignLanes(content) {

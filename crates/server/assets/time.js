@@ -1,6 +1,6 @@
 // Times are milliseconds from the Unix epoch, shown in the browser's zone or in UTC.
 
-const [SECOND, MINUTE, HOUR] = [1000, 60_000, 3_600_000];
+export const [SECOND, MINUTE, HOUR] = [1000, 60_000, 3_600_000];
 export const DAY = 24 * HOUR;
 export const [FIRST, LAST] = [Date.parse("0001-01-01T00:00:00Z"), Date.parse("9999-12-31T23:59:59.999Z")];
 
@@ -14,6 +14,8 @@ const UNITS = {
   month: { field: 1, length: 30 * DAY, counts: [1, 3] },
   year: { field: 0, length: 365 * DAY, counts: [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000] },
 };
+/** What a drag may snap to. */
+const GRIDS = [1, 10, 100, SECOND, 10 * SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 6 * HOUR, DAY];
 const FIELDS = ["FullYear", "Month", "Date", "Hours", "Minutes", "Seconds", "Milliseconds"];
 
 const MINUTES = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
@@ -28,6 +30,7 @@ const STYLES = {
   month: { month: "short" },
   year: { year: "numeric" },
   date: DATE,
+  brief: { weekday: "short", day: "numeric", month: "short", ...MINUTES },
   dateAndMinute: { ...DATE, ...MINUTES },
   monthAndYear: { month: "long", year: "numeric" },
   offset: { timeZoneName: "shortOffset" },
@@ -80,8 +83,8 @@ export class Clock {
 
   /** Labelled ticks at least `gap` apart, and the larger divisions above them. */
   axis(from, to, gap) {
-    const choices = Object.entries(UNITS).flatMap(([unit, { counts }]) => counts.map((count) => [unit, count]));
-    const [unit, count] = choices.find(([unit, count]) => UNITS[unit].length * count >= gap) ?? choices.at(-1);
+    const choices = Object.entries(UNITS).flatMap(([unit, { counts }]) => counts.map((count) => ({ unit, count })));
+    const { unit, count } = choices.find(({ unit, count }) => UNITS[unit].length * count >= gap) ?? choices.at(-1);
     const [larger, style] = HEADINGS[unit] ?? [];
     const written = (time, style) => this.formats[style].format(time);
     const tick = (time) => ({ time, text: written(time, unit) });
@@ -93,11 +96,41 @@ export class Clock {
   /** As a date input has it. */
   isoDay(time) {
     const [year, month, day] = FIELDS.slice(0, 3).map((field) => this.#get(new Date(time), field));
-    return [[year, 4], [month + 1, 2], [day, 2]].map(([value, width]) => `${value}`.padStart(width, "0")).join("-");
+    return [
+      [year, 4],
+      [month + 1, 2],
+      [day, 2],
+    ]
+      .map(([value, width]) => `${value}`.padStart(width, "0"))
+      .join("-");
   }
 
-  startOfIsoDay(text) {
-    return Date.parse(`${text}T00:00:00${this.isUtc ? "Z" : ""}`);
+  /** As a datetime-local input has it. */
+  isoMinute(time) {
+    return new Date(time + this.#aheadOfUtc(time)).toISOString().slice(0, 16);
+  }
+
+  parseIsoMinute(text) {
+    return Date.parse(`${text}${this.isUtc ? "Z" : ""}`);
+  }
+
+  #aheadOfUtc(time) {
+    return this.isUtc ? 0 : -new Date(time).getTimezoneOffset() * MINUTE;
+  }
+
+  /** The nearest multiple of `grid` on this clock. */
+  snap(time, grid) {
+    const ahead = this.#aheadOfUtc(time);
+    return Math.round((time + ahead) / grid) * grid - ahead;
+  }
+
+  /** Without the year and the zone. */
+  brief(time) {
+    return this.formats.brief.format(time);
+  }
+
+  briefStretch([start, end]) {
+    return `${this.brief(start)} – ${this.isoDay(start) === this.isoDay(end) ? this.#timeOfDay(end) : this.brief(end)}`;
   }
 
   #timeOfDay(time) {
@@ -121,9 +154,21 @@ export class Clock {
   }
 }
 
+/** The finest round step of at least this length. */
+export const gridOf = (length) => GRIDS.find((grid) => grid >= length) ?? DAY;
+
 export function duration(milliseconds) {
   if (milliseconds < SECOND) return `${+milliseconds.toFixed(3)} ms`;
-  const parts = [[DAY, Infinity, "d"], [HOUR, DAY, "h"], [MINUTE, HOUR, "min"], [SECOND, MINUTE, "s"]];
+  /** @type {[number, number, string][]} */
+  const parts = [
+    [DAY, Infinity, "d"],
+    [HOUR, DAY, "h"],
+    [MINUTE, HOUR, "min"],
+    [SECOND, MINUTE, "s"],
+  ];
   const amounts = parts.map(([length, larger, name]) => [Math.floor((milliseconds % larger) / length), name]);
-  return amounts.filter(([amount]) => amount).map((part) => part.join(" ")).join(" ");
+  return amounts
+    .filter(([amount]) => amount)
+    .map((part) => part.join(" "))
+    .join(" ");
 }

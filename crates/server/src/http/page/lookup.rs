@@ -1,7 +1,7 @@
 //! What the page asks for beside its view.
 
 use axum::Json;
-use axum::extract::Query;
+use axum::extract::{Query, State};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use slotwise_proto::v1::list_reservations_request::When;
@@ -9,9 +9,15 @@ use slotwise_proto::v1::{self as pb};
 
 use super::shapes::{self, Kind, stretch};
 use super::viewer::Viewer;
+use crate::access::Access;
+use crate::caller::Caller;
 use crate::fault::Result;
+use crate::http::Site;
+use crate::wire::parse;
 
-const RESOURCES_PER_PAGE: i32 = 200;
+const RESOURCES_PER_PAGE: i32 = 2500;
+/// The steps of an order that get arrows.
+const MAX_STEPS: i32 = 200;
 /// Of a reservation's claims, of its windows, and of its links.
 const MAX_LISTED: usize = 50;
 /// About as many reservations as can be read in one row.
@@ -24,6 +30,7 @@ pub struct Question {
     filter: String,
     page: String,
     id: String,
+    order: String,
     resources: String,
     from: i64,
 }
@@ -32,6 +39,13 @@ pub struct Question {
 pub async fn namespaces(viewer: Viewer) -> Result<Json<Vec<String>>> {
     let listed = viewer.list_namespaces(pb::ListNamespacesRequest::default()).await?;
     Ok(Json(listed.namespaces.into_iter().map(|namespace| namespace.name).collect()))
+}
+
+/// Whether the page should offer changes. The API checks each of them again.
+pub async fn access(State(site): State<Site>, caller: Caller, Query(question): Query<Question>) -> Result<Json<Value>> {
+    let namespace = parse::namespace(&question.namespace)?;
+    caller.grant.check(namespace, Access::Read)?;
+    Ok(Json(json!({"hasApi": site.has_api(), "mayWrite": caller.grant.allows(namespace, Access::Write)})))
 }
 
 pub async fn resources(viewer: Viewer, Query(question): Query<Question>) -> Result<Json<Value>> {
@@ -53,17 +67,41 @@ pub async fn reservation(viewer: Viewer, Query(question): Query<Question>) -> Re
     let claim = |claim: &pb::Claim| json!({"resource": claim.resource, "units": claim.units});
     let windows = own.task.iter().flat_map(|task| &task.windows).map(|window| stretch(*window));
     Ok(Json(json!({
+        "id": own.id,
+        "version": own.version.to_string(),
         "kind": Kind::of(&own),
+        "isPinned": own.pinned_task.is_some(),
+        "isMovable": own.task.is_some(),
+        "order": own.order,
         "work": stretch(own.interval),
         "claims": Vec::from_iter(own.claims.iter().take(MAX_LISTED).map(claim)),
         "claimCount": own.claims.len(),
         "windows": Vec::from_iter(windows.take(MAX_LISTED)),
         "after": Vec::from_iter(own.after.iter().take(MAX_LISTED).map(|link| &link.id)),
-        "due": own.task.as_ref().or(own.pinned_task.as_deref()).and_then(|task| task.due).map(shapes::millis),
+        "due": shapes::due(&own),
         "priority": own.priority,
         "expires": own.expires_at.map(shapes::millis),
         "labels": own.labels,
     })))
+}
+
+/// Where the steps of an order are, and what each is after.
+pub async fn order(viewer: Viewer, Query(question): Query<Question>) -> Result<Json<Vec<Value>>> {
+    let request = pb::ListReservationsRequest {
+        namespace: question.namespace,
+        order: question.order,
+        page_size: MAX_STEPS,
+        ..Default::default()
+    };
+    let step = |own: &pb::Reservation| {
+        json!({
+            "id": own.id,
+            "work": stretch(own.interval),
+            "resources": Vec::from_iter(own.claims.iter().take(MAX_LISTED).map(|claim| &claim.resource)),
+            "after": Vec::from_iter(own.after.iter().take(MAX_LISTED).map(|link| &link.id)),
+        })
+    };
+    Ok(Json(viewer.list_reservations(request).await?.reservations.iter().map(step).collect()))
 }
 
 /// A stretch worth looking at: that of the next few reservations on some resources, or else of their first few.

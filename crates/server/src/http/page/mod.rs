@@ -1,7 +1,8 @@
-//! The read-only timeline page, and the routes under `/timeline/` that only it uses.
+//! The planner's board, and the routes under `/timeline/` that only it uses. They only read: it writes through the API.
 
 mod changes;
 mod lookup;
+mod scan;
 mod shapes;
 mod steps;
 mod view;
@@ -21,6 +22,8 @@ use super::Site;
 
 /// Views that are worked out at once. Others wait, so that onlookers cannot crowd out calls.
 const MAX_VIEWS: usize = 2;
+/// Likewise for searches, which have turns of their own so that they do not hold up views.
+const MAX_SCANS: usize = 2;
 /// Well under the limit of HTTP connections, so that open pages cannot lock out the probes.
 const MAX_LIVE_PAGES: usize = 128;
 
@@ -50,14 +53,24 @@ pub fn routes() -> Router<Site> {
     let index = ("/", "text/html; charset=utf-8", include_str!("../../../assets/index.html"));
     let assets = assets! {
         "image/svg+xml": "icon.svg";
-        "text/css": "style.css";
-        "text/javascript": "activity.js" "api.js" "chart.js" "details.js" "dom.js" "gestures.js" "loader.js" "main.js" "rows.js"
-            "scene.js" "time.js";
+        "text/css": "panels.css" "style.css";
+        "text/javascript": "activity.js" "api.js" "board.js" "details.js" "dom.js" "facts.js" "filters.js"
+            "gestures.js" "inspector.js" "keys.js" "loader.js" "main.js" "palette.js" "rows.js"
+            "scene.js" "search.js" "selection.js" "time.js" "toolbar.js" "view.js";
+        "text/javascript": "chart/bars.js" "chart/chart.js" "chart/ghosts.js" "chart/layout.js" "chart/links.js"
+            "chart/pen.js";
+        "text/javascript": "edit/batch.js" "edit/changes.js" "edit/dock.js" "edit/drafting.js" "edit/improve.js"
+            "edit/insert.js" "edit/proposal.js" "edit/rpc.js";
     };
+    let scans = Extension(Arc::new(Semaphore::new(MAX_SCANS)));
     let data = Router::new()
+        .route("/timeline/access", get(lookup::access))
         .route("/timeline/namespaces", get(lookup::namespaces))
         .route("/timeline/resources", get(lookup::resources))
         .route("/timeline/reservation", get(lookup::reservation))
+        .route("/timeline/order", get(lookup::order))
+        .route("/timeline/orders", get(scan::orders).layer(scans.clone()))
+        .route("/timeline/search", get(scan::search).layer(scans))
         .route("/timeline/busy", get(lookup::busy))
         .route("/timeline/view", get(view::view).layer(Extension(Arc::new(Semaphore::new(MAX_VIEWS)))))
         .route("/timeline/changes", get(changes::follow).layer(Extension(Arc::new(Semaphore::new(MAX_LIVE_PAGES)))));

@@ -11,6 +11,10 @@ use crate::wire::render;
 
 /// More than a tall screen shows.
 const MAX_ROWS: usize = 64;
+/// More of a label than a bar has room for.
+const MAX_LETTERS: usize = 80;
+/// The label that is shown in place of a reservation's id.
+pub const TITLE: &str = "title";
 
 /// A start and an end.
 pub type Stretch = [f64; 2];
@@ -31,6 +35,16 @@ impl Kind {
             (None, None) => Kind::Fixed,
         }
     }
+}
+
+/// The start of a label's value.
+pub fn label(reservation: &pb::Reservation, key: &str) -> Option<String> {
+    reservation.labels.get(key).map(|value| value.chars().take(MAX_LETTERS).collect())
+}
+
+/// A pinned task is still due.
+pub fn due(reservation: &pb::Reservation) -> Option<f64> {
+    reservation.task.as_ref().or(reservation.pinned_task.as_deref())?.due.map(millis)
 }
 
 pub fn millis(time: Timestamp) -> f64 {
@@ -55,11 +69,21 @@ pub fn row_names(text: &str) -> Result<Vec<&str>> {
     validate::at_most("resources", names.len(), MAX_ROWS).map(|()| names)
 }
 
-/// A filter as it is typed: `class=mill, hall=east`.
+/// A filter as the address has it: `class=mill, hall=east`. A comma within a label is written `\,`.
 pub fn selector(text: &str) -> Result<Labels> {
     let label = |term: &str| match term.split_once('=') {
         Some((key, value)) if !key.trim().is_empty() => Ok((key.trim().into(), value.trim().into())),
         _ => Err(Error::invalid("filter", "expected labels such as class=mill, with commas between them")),
     };
-    text.split(',').filter(|term| !term.trim().is_empty()).map(label).collect()
+    let mut terms: Vec<String> = Vec::new();
+    for part in text.split(',') {
+        match terms.last_mut().filter(|term| term.ends_with('\\')) {
+            Some(term) => {
+                term.pop();
+                term.extend([",", part]);
+            }
+            None => terms.push(part.into()),
+        }
+    }
+    terms.iter().map(|term| term.trim()).filter(|term| !term.is_empty()).map(label).collect()
 }

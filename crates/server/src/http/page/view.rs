@@ -1,5 +1,6 @@
 //! Some rows of the timeline over one window, in a size that does not depend on how much is booked.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use axum::extract::Query;
@@ -22,6 +23,7 @@ const MAX_BARS: usize = 4000;
 const MAX_BARS_PER_ROW: usize = 1000;
 const MAX_GAPS_PER_ROW: usize = 1000;
 const MAX_OUTAGES_PER_ROW: usize = 100;
+const MAX_LABEL_KEYS_PER_ROW: usize = 16;
 /// Changes of load within less than this part of the window are averaged.
 const COLUMNS: f64 = 400.0;
 /// A gap shorter than this part of the window is not drawn.
@@ -33,14 +35,22 @@ const MAX_PAGES: usize = 200;
 pub struct Question {
     #[serde(default)]
     namespace: String,
+    /// The names of the rows.
     resources: String,
+    /// Whether those are orders instead.
+    #[serde(default)]
+    orders: bool,
     from: i64,
     to: i64,
     #[serde(default)]
     filter: String,
+    /// The key of the label by which bars are coloured.
+    #[serde(default)]
+    colour: String,
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Row {
     name: String,
     /// From the start of the window on, without gaps.
@@ -48,6 +58,9 @@ pub struct Row {
     outages: Vec<Outage>,
     /// Absent if there are too many.
     bars: Option<Vec<Bar>>,
+    /// Some of those that its bars could be coloured by.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    label_keys: BTreeSet<String>,
 }
 
 #[derive(Serialize)]
@@ -70,6 +83,16 @@ struct Bar {
     gaps: Vec<Stretch>,
     #[serde(skip_serializing_if = "String::is_empty")]
     order: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    title: Option<String>,
+    /// The value of the label by which bars are coloured.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    colour: Option<String>,
+    /// Only if it ends later.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    due: Option<f64>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pinned: bool,
 }
 
 struct Survey {
@@ -77,6 +100,7 @@ struct Survey {
     namespace: String,
     window: pb::Interval,
     selector: Labels,
+    colour: String,
     bars_per_row: usize,
     pages_left: usize,
 }
@@ -92,13 +116,15 @@ pub async fn view(
         namespace: question.namespace,
         window: shapes::window(question.from, question.to)?,
         selector: shapes::selector(&question.filter)?,
+        colour: question.colour,
         bars_per_row: MAX_BARS_PER_ROW.min(MAX_BARS / names.len().max(1)),
         pages_left: MAX_PAGES,
     };
     let _turn = turns.acquire().await;
     let mut rows = Vec::new();
     for name in names {
-        match survey.row(name).await {
+        let row = if question.orders { survey.order_row(name).await } else { survey.resource_row(name).await };
+        match row {
             // It was deleted after the page listed it.
             Err(fault) if fault.code() == Code::NotFound => {}
             row => rows.push(row?),
@@ -108,9 +134,18 @@ pub async fn view(
 }
 
 impl Survey {
-    async fn row(&mut self, name: &str) -> Result<Row> {
-        let (outages, steps, bars) = (self.outages(name).await?, self.steps(name).await?, self.bars(name).await?);
-        Ok(Row { name: name.into(), steps, outages, bars })
+    async fn resource_row(&mut self, name: &str) -> Result<Row> {
+        let outages = self.outages(name).await?;
+        let steps = self.steps(name).await?;
+        let listing = pb::ListReservationsRequest { resource: name.into(), ..Default::default() };
+        Ok(Row { name: name.into(), steps, outages, ..self.bars(listing).await? })
+    }
+
+    /// An order has no hours and no load.
+    async fn order_row(&self, name: &str) -> Result<Row> {
+        let row = self.bars(pb::ListReservationsRequest { order: name.into(), ..Default::default() }).await?;
+        let always_up = row.bars.is_some().then(|| Step::new(stretch(self.window)[1], 1, 0));
+        Ok(Row { name: name.into(), steps: Vec::from_iter(always_up), ..row })
     }
 
     async fn outages(&self, name: &str) -> Result<Vec<Outage>> {
@@ -146,38 +181,58 @@ impl Survey {
         }
     }
 
-    async fn bars(&self, name: &str) -> Result<Option<Vec<Bar>>> {
+    /// A row with nothing but what is in the window of a listing.
+    async fn bars(&self, listing: pb::ListReservationsRequest) -> Result<Row> {
+        let resource = listing.resource.clone();
         let request = pb::ListReservationsRequest {
             namespace: self.namespace.clone(),
-            resource: name.into(),
             when: Some(When::Overlapping(self.window)),
             selector: self.selector.clone(),
             page_size: self.bars_per_row as i32,
-            ..Default::default()
+            ..listing
         };
         let page = self.viewer.list_reservations(request).await?;
         if !page.next_page_token.is_empty() {
-            return Ok(None);
+            return Ok(Row::default());
         }
-        let bars = Vec::from_iter(page.reservations.into_iter().map(|own| bar(own, name, stretch(self.window))));
+        let keys = BTreeSet::from_iter(page.reservations.iter().flat_map(|own| own.labels.keys()));
+        let label_keys = keys.into_iter().take(MAX_LABEL_KEYS_PER_ROW).cloned().collect();
+        let bars = Vec::from_iter(page.reservations.into_iter().map(|own| self.bar(own, &resource)));
         let gaps: usize = bars.iter().map(|bar| bar.gaps.len()).sum();
-        Ok((gaps <= MAX_GAPS_PER_ROW).then_some(bars))
+        Ok(Row { bars: (gaps <= MAX_GAPS_PER_ROW).then_some(bars), label_keys, ..Row::default() })
     }
-}
 
-fn bar(reservation: pb::Reservation, resource: &str, [from, to]: Stretch) -> Bar {
-    let work = stretch(reservation.interval);
-    let is_visible = |&[start, end]: &Stretch| start < to && from < end && end - start >= (to - from) / PIXELS;
-    let mut held = work;
-    let mut units = 0;
-    let mut gaps = Vec::new();
-    for claim in reservation.claims.iter().filter(|claim| claim.resource == resource) {
-        let [start, end] = stretch(claim.interval);
-        held = [held[0].min(start), held[1].max(end)];
-        units += u64::from(claim.units.unwrap_or(1));
-        // All the claims on one resource have the same gaps.
-        gaps = claim.gaps.iter().map(|gap| stretch(*gap)).filter(is_visible).collect();
+    /// Without a resource, it shows the reservation's first.
+    fn bar(&self, reservation: pb::Reservation, resource: &str) -> Bar {
+        let [from, to] = stretch(self.window);
+        let work = stretch(reservation.interval);
+        let is_visible = |&[start, end]: &Stretch| start < to && from < end && end - start >= (to - from) / PIXELS;
+        let resource = match reservation.claims.first() {
+            Some(first) if resource.is_empty() => &first.resource,
+            _ => resource,
+        };
+        let mut held = work;
+        let mut units = 0;
+        let mut gaps = Vec::new();
+        for claim in reservation.claims.iter().filter(|claim| claim.resource == resource) {
+            let [start, end] = stretch(claim.interval);
+            held = [held[0].min(start), held[1].max(end)];
+            units += u64::from(claim.units.unwrap_or(1));
+            // All the claims on one resource have the same gaps.
+            gaps = claim.gaps.iter().map(|gap| stretch(*gap)).filter(is_visible).collect();
+        }
+        Bar {
+            kind: Kind::of(&reservation),
+            work,
+            held: (held != work).then_some(held),
+            units,
+            gaps,
+            title: shapes::label(&reservation, shapes::TITLE),
+            colour: shapes::label(&reservation, &self.colour),
+            due: shapes::due(&reservation).filter(|due| *due < work[1]),
+            pinned: reservation.pinned_task.is_some(),
+            id: reservation.id,
+            order: reservation.order,
+        }
     }
-    let kind = Kind::of(&reservation);
-    Bar { kind, id: reservation.id, work, held: (held != work).then_some(held), units, gaps, order: reservation.order }
 }
