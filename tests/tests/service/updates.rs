@@ -111,6 +111,36 @@ async fn bookings_that_trade_places_at_full_capacity_survive_a_restart() {
 }
 
 #[tokio::test]
+async fn a_batch_commits_the_previewed_wait_of_work_that_has_new_up_time_in_a_gap() {
+    for pin in [false, true] {
+        let (_server, client) = serving(&[]).await;
+        client.put(Resource { up: vec![span(0, 4), span(8, 100)], ..resource("mill", 1) }).await.unwrap();
+        let bore = Task { pausable: true, ..task("bore", 8, 0, 100, &["mill"]) };
+        client.insert(InsertRequest { pin, ..inserting(bore) }).await.unwrap();
+        client.put(resource("mill", 1)).await.unwrap();
+        let breakdown = AddOutageRequest {
+            name: "mill".into(),
+            outage: Some(Outage { interval: Some(span(9, 11)), ..Default::default() }),
+            make_room: Some(MakeRoom { frozen_before: Some(at(9)), ..Default::default() }),
+            validate_only: true,
+            ..Default::default()
+        };
+        let shown = client.add_outage(breakdown).await.unwrap();
+        let Slot { interval, claims } = shown.moves[0].after.clone().unwrap();
+        let waiting =
+            RescheduleRequest { id: "bore".into(), interval, claims, keep_movable: true, ..Default::default() };
+        let both = batch([
+            Kind::PutResource(PutResourceRequest { resource: shown.resource, ..Default::default() }),
+            Kind::Reschedule(waiting.clone()),
+        ]);
+        let after = client.batch(BatchRequest { check_at_end: true, ..both }).await.unwrap().reservations.remove(0);
+        assert_eq!((after.interval, after.task.is_none()), (Some(span(0, 14)), pin));
+        assert_eq!(after.claims, waiting.claims);
+        assert_eq!(free(&client, "mill", 0, 20).await, [(4, 8), (14, 20)]);
+    }
+}
+
+#[tokio::test]
 async fn an_edit_of_its_labels_does_not_let_a_batch_take_a_lane_from_a_task() {
     let (_server, client) = serving(&[]).await;
     let kind = allocator::Kind::FixedWindow(allocator::FixedWindow { duration: seconds(2), window: seconds(8) });

@@ -6,6 +6,7 @@ mod reschedule;
 mod reservations;
 mod resources;
 mod update;
+pub(crate) mod waiting;
 
 use std::sync::Arc;
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::Answer;
 use super::reservations::{gaps_of, living, ordinary_claims};
+use super::waiting::waited_until;
 use crate::base::time::{Interval, Time};
 use crate::base::uptime::UpTime;
 use crate::ledger::schedule::Schedule;
@@ -29,6 +30,17 @@ pub struct Reschedule {
 pub(super) fn reschedule(view: &dyn View, request: &Reschedule, now: Time) -> Result<Decision<Answer>> {
     let before = living(view, &request.id, request.if_version, now)?;
     let slot = new_slot(view, request, &before)?;
+    // A repair keeps the old gaps of work that waits, even where there is up-time now. Its move must be repeatable.
+    if request.keep_movable
+        && before.details().pausable
+        && before.moved_to(slot.clone()).working_time() != before.working_time()
+        && let Some(after) = waited_until(view, &before, &slot)
+    {
+        if after.slot() == before.slot() {
+            return Ok(Decision::unchanged(Answer::Kept(before)));
+        }
+        return Ok(Decision::single(Event::updated(Update::Moved, before, after), Answer::Changed));
+    }
     let stays_movable = request.keep_movable && before.task().is_some();
     if slot == before.slot() && (stays_movable || before.task().is_none()) {
         return Ok(Decision::unchanged(Answer::Kept(before)));

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::disruption::out_of_order;
 use crate::base::budget::{Budget, Exhausted};
-use crate::base::time::{Interval, Time};
-use crate::base::uptime::UpTime;
+use crate::base::time::Interval;
 use crate::ledger::View;
+use crate::model::Reservation;
 use crate::model::validate::MAX_GAPS;
-use crate::model::{Claims, Gaps, Reservation, Slot, Task};
 use crate::problem::Problem;
+use crate::rules::waiting::{ending_at, joint, keeps_to_windows, up_times};
 
 pub enum Resumed {
     Later(Arc<Reservation>),
@@ -31,18 +31,13 @@ pub fn resume(
     };
     budget.spend(up_times.iter().map(|own| own.stretches().len() as u64).sum())?;
     let start = held.interval.start;
-    let joint = up_times.iter().fold(UpTime::new([Interval::ALWAYS]), |joint, own| joint.intersection(own));
+    let joint = joint(&up_times);
     if joint.stretch_at(start).is_none() {
         return Ok(Resumed::CannotWait);
     }
     let Some(end) = joint.end_of(start, held.working_time()) else { return Ok(Resumed::NoRoom) };
-    let interval = Interval::new(start, end);
-    let mut claims: Claims = held.claims.clone();
-    for claim in &mut claims {
-        claim.interval.end = claim.interval.end + (end - held.interval.end);
-    }
-    let slot =
-        Slot { interval, claims, gaps: Gaps::new(up_times.iter().map(|own| own.gaps(interval).collect()).collect()) };
+    let slot = ending_at(held, &up_times, end);
+    let interval = slot.interval;
     if slot == held.slot() {
         let is_work_hit = held.holdings().any(|holding| {
             let during = holding.interval.intersection(interval).zip(view.schedule(holding.resource));
@@ -57,30 +52,6 @@ pub fn resume(
         && out_of_order(view, &after).iter().all(|other| problem.is_movable(other))
         && fits_among_fixed(view, problem, &after, budget)?;
     Ok(if has_room { Resumed::Later(Arc::new(after)) } else { Resumed::NoRoom })
-}
-
-/// For each claim, when its resource is up from the start of the work on. Its old gaps stay gaps.
-fn up_times(view: &dyn View, held: &Reservation) -> Option<Vec<UpTime>> {
-    let later = Interval::new(held.interval.start, Time::MAX);
-    let claims = held.claims.iter().enumerate().map(|(index, claim)| {
-        let gaps = held.details().gaps.of(index);
-        let starts = [later.start].into_iter().chain(gaps.iter().map(|gap| gap.end));
-        let ends = gaps.iter().map(|gap| gap.start).chain([later.end]);
-        let outside_gaps = UpTime::new(starts.zip(ends).map(|(start, end)| Interval::new(start, end)));
-        Some(view.schedule(&claim.resource)?.up_time(later).intersection(&outside_gaps))
-    });
-    claims.collect()
-}
-
-fn keeps_to_windows(task: &Task, record: &Reservation) -> bool {
-    let allows =
-        |windows: &[Interval]| windows.is_empty() || windows.iter().any(|window| window.contains(record.interval));
-    let needs = task.needs.iter().flat_map(|need| std::iter::repeat_n(need, need.count as usize));
-    allows(&task.windows)
-        && needs.zip(&record.claims).all(|(need, claim)| {
-            let mut options = need.options.iter().filter(|option| option.resource == claim.resource).peekable();
-            options.peek().is_none() || options.any(|option| allows(&option.windows))
-        })
 }
 
 /// Whether it would fit with all the movable tasks out of its way.
