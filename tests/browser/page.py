@@ -122,10 +122,11 @@ class Page:
         ActionChains(self.browser, duration=0).click().perform()
         self.until(lambda: "Holds" in self.text("facts"))
 
-    def drag(self, start: tuple[str, float], end: tuple[str, float]) -> None:
-        """Leaves the button down."""
+    def drag(self, start: tuple[str, float], end: tuple[str, float], *, and_drop: bool = False) -> None:
         actions = ActionBuilder(self.browser, duration=0)
         actions.pointer_action.move_to_location(*self.place(*start)).pointer_down().move_to_location(*self.place(*end))
+        if and_drop:
+            actions.pointer_action.pointer_up()
         actions.perform()
 
     def drop(self) -> None:
@@ -156,6 +157,7 @@ class Page:
         assert all(word in shown for word in words), shown
 
     def until_done(self, words: str) -> None:
+        self.next_frame()
         self.until(lambda: words in self.text("toast") and not self.find("proposal").is_displayed())
         self.until_live()
 

@@ -134,8 +134,7 @@ class Changes(PageCase):
         server, page = self.workshop()
         page.browser.set_network_conditions(latency=400, throughput=10**8)
         self.addCleanup(page.browser.delete_network_conditions)
-        page.drag(("lathe", 3), ("mill", 9))
-        page.drop()
+        page.drag(("lathe", 3), ("mill", 9), and_drop=True)
         page.until_previewed("gears 2 h later")
         self.assertEqual(server.schedule(), BEFORE)
 

@@ -74,12 +74,14 @@ const barsById = (contents) =>
     (bar) => bar.id,
   );
 
-/** Stacks bars that overlap. They come in order of start, so the first free lane gives the fewest lanes. */
+/** Stacks bars that overlap. Taken in order of start, the first free lane gives the fewest lanes. */
 function assignLanes(content) {
   const ends = [];
   for (const bar of content.bars ?? []) {
     bar.held ??= bar.work;
     bar.gaps ??= [];
+  }
+  for (const bar of content.bars?.toSorted((a, b) => a.held[0] - b.held[0]) ?? []) {
     const free = ends.findIndex((end) => end <= bar.held[0]);
     Object.assign(bar, { row: content.name, lane: free < 0 ? ends.length : free });
     ends[bar.lane] = bar.held[1];

@@ -3,7 +3,7 @@
 import { button, byId, classed, counted, element, showChildren, showText } from "../dom.js";
 import { duration } from "../time.js";
 
-const MAX_LISTED = 30;
+const [MAX_LISTED, MAX_NAMED] = [30, 3];
 
 /** @import {Outcome, Place} from "./changes.js" */
 
@@ -89,18 +89,14 @@ export class Dock {
    */
   #refusal({ refusal, message }) {
     const { loader, drafting } = this.board;
-    const names = (ids) =>
-      ids
-        .slice(0, 3)
-        .map((id) => loader.scene.nameOf(id))
-        .join(", ") + (ids.length > 3 ? " and more" : "");
-    const others = (ids) => ids.filter((id) => id !== drafting.draft.id);
     if (!refusal || !drafting.draft) return message;
-    if (others(refusal.taskIds).length)
-      return `Refused: no other place was found for ${names(others(refusal.taskIds))}.`;
-    if (others(refusal.ids).length) return `Refused: ${names(others(refusal.ids))} cannot give way.`;
-    const down = refusal.blockers.find((blocker) => blocker.down);
-    return down ? `Refused: ${down.resource} is not working then.` : message;
+    const namesOf = (ids) => ids.filter((id) => id !== drafting.draft.id).map((id) => loader.scene.nameOf(id));
+    const [homeless, blocking] = [refusal.taskIds, refusal.ids].map(namesOf);
+    if (homeless.length) return `Refused: no other place was found for ${listed(homeless)}.`;
+    // The breakdown's own resource is down as a matter of course.
+    const down = drafting.draft.kind !== "outage" && refusal.blockers.find((blocker) => blocker.down);
+    const reasons = [blocking.length && `${listed(blocking)} cannot give way`, down && `${down.resource} is off then`];
+    return reasons.some(Boolean) ? `Refused: ${reasons.filter(Boolean).join(", and ")}.` : message;
   }
 
   /**
@@ -124,6 +120,9 @@ export class Dock {
     return more ? [...entries, element("li", `and ${more.toLocaleString()} more`)] : entries;
   }
 }
+
+/** @param {string[]} names */
+const listed = (names) => names.slice(0, MAX_NAMED).join(", ") + (names.length > MAX_NAMED ? " and more" : "");
 
 /** @param {Outcome} outcome */
 function verdict({ moves, evicted, placed, summary }) {
