@@ -5,6 +5,10 @@
 //! For LB3 a task holds its resource from its start to its end, pauses and all, and the resource always has its whole
 //! capacity. That overbooks nothing: a claim has a gap only while no unit is up, and whatever spans the gap held its
 //! units together just before it.
+//!
+//! A need's release comes from its chain, its duration is that of its quickest candidate with setup and teardown, and
+//! its tail is the work and the lags that must follow. A second LB3 runs on a clock that stops while no resource of the
+//! group has a free unit, and so counts nights, outages and fixed bookings.
 
 use std::collections::HashMap;
 use std::sync::Arc;

@@ -2,6 +2,20 @@
 //!
 //! [`Jobs`] bounds the makespan of jobs that share one resource. [`overload`] turns the same reasoning on tasks,
 //! and [`end`] on the last end of a plan.
+//!
+//! For n jobs:
+//!
+//! - `crossing` finds LB2 in one sweep, in O(n log n).
+//! - `energetic` finds LB3 by sweeps of O(n²) for few jobs, and otherwise by bisection, which usually takes two checks.
+//! - `energy` makes one check in O(n log² n), or O(n log³ n) when many jobs have nearly the same release less tail. The
+//!   best published checker takes O(α(n) n log n), which this one does not reach.
+//! - `list` makes a schedule in O(n log n).
+//! - `tighten` takes O(n²) if few intervals have little slack, and O(n³) at worst.
+//!
+//! The bounds are from J. Carlier, A. Jouglet and A. Sahli, "Computing lower bounds for the cumulative scheduling
+//! problem". Energy reasoning and the tightening rules follow P. Baptiste, C. Le Pape and W. Nuijten, "Satisfiability
+//! tests and time-bound adjustments for cumulative scheduling problems". Y. Ouellet and C.-G. Quimper showed that the
+//! intervals form a Monge matrix.
 
 pub mod chains;
 mod crossing;

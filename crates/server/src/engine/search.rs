@@ -1,6 +1,13 @@
 //! Long work that writes: it runs on a cut, off the async threads and without locks, and is checked again as it commits.
 //!
 //! This is the one loop that commits a search or starts it over.
+//!
+//! It locks all that the search looked at, and sees how that has drifted since the cut.
+//!
+//! - If nothing happened, or time was only taken, the answer commits once it passes the check. Its proofs still hold.
+//! - If time came free, or a selector matches other resources, the search starts over, unless it tolerates that
+//!   drift. Its answer then commits without its proofs.
+//! - If a record that it read has changed, or the check fails, it starts over.
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};

@@ -1,4 +1,7 @@
 //! Writes snapshots: to cut the log short, to give space back, and whenever a namespace is replaced whole.
+//!
+//! The chunks are written from a copy-on-write cut in small transactions, which take turns with those of the log. One
+//! transaction then makes them current, and the old data is deleted in small steps.
 
 use std::sync::{Arc, Weak};
 use std::time::Duration;

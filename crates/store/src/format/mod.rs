@@ -1,4 +1,10 @@
 //! The disk format: protobuf messages, each followed by a CRC-32. `docs/storage.md` describes it.
+//!
+//! A log record holds the consecutive changes of one namespace from one group commit. A snapshot is a series of chunks:
+//! a header with the revision and the counts, then the resources, then the reservations. Each reservation stores the
+//! fingerprint of the request that made it, so what goes into a fingerprint is part of the format too.
+//!
+//! Any change that an older server would misread, a new field included, must raise the format version.
 
 mod decode;
 mod encode;

@@ -1,4 +1,8 @@
 //! Brings the schema up to date.
+//!
+//! Nodes that start together take turns. Once the format has been raised, an older node that was only paused cannot
+//! write, own or serve a namespace: its epochs have ended, and a trigger on `slotwise.nodes` refuses its joining. Every
+//! table has a primary key, so that a publication may cover them all.
 
 use super::session::Session;
 use crate::{Error, FORMAT_VERSION, Result};

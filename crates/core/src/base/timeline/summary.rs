@@ -1,4 +1,8 @@
 //! What the availability tree knows about a subtree.
+//!
+//! That is its sum, its lowest and highest level, and its longest stretch above its own lowest level. Where the lowest
+//! level is zero, those stretches are exactly the free intervals, so a search can skip a subtree without a long enough
+//! one.
 
 use crate::base::time::{Direction, Interval, Span, Time};
 use crate::base::tree::{Item, Summary};

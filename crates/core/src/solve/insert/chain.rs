@@ -3,6 +3,10 @@
 //! Such a chain is valid anywhere. Where everything lies on one grid of cells, one task long, it is an augmenting path
 //! in a matching: rounding any other schedule down to the grid yields a chain no longer. So the search proves a bound
 //! for as many levels as it stays on the grid.
+//!
+//! It stays on the grid while every task that it reaches has the same length and needs one unit of one resource,
+//! without setup or teardown, and while the starts of their windows, their slots and the edges of bookings and downtime
+//! lie on the grid. A `step` must divide the length or be a multiple of it.
 
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::sync::Arc;

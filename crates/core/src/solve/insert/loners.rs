@@ -1,4 +1,7 @@
 //! Preemption among loners: tasks that belong to no order and that nothing is after, so that each can go by itself.
+//!
+//! It takes the best that a sweep of the window and a bounded number of sets of victims give. Other tasks may move so
+//! that a less important one goes.
 
 use std::cmp::Reverse;
 use std::sync::Arc;

@@ -1,4 +1,18 @@
 //! Places new tasks, moving as few others as it can.
+//!
+//! It tries these methods in order, and stops once it has an answer that none of the rest could better.
+//!
+//! 1. Free time.
+//! 2. `chain`: the shortest chain of equal-length tasks, each taking the next one's slot.
+//! 3. `single_move`: one move, for tasks of any lengths, units and needs.
+//! 4. `slide`: equal lengths on one resource, by the barrier method of B. Simons, "Multiprocessor Scheduling of
+//!    Unit-Time Jobs with Arbitrary Release Times and Deadlines" (1983).
+//! 5. The methods of any repair, which the module `repair` lists.
+//! 6. `preempt`, if the caller allows evictions.
+//!
+//! Steps 2 to 4 are for one new task. A method is exact only if every movable task that it meets is of its kind.
+//! Otherwise it may still find room, but claims nothing. Each has a budget of steps, not of seconds, so the same
+//! schedule always gives the same answer.
 
 mod barrier;
 mod chain;

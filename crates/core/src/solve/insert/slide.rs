@@ -2,6 +2,10 @@
 //!
 //! The solver ignores where tasks sit now. So it gets only the nearest of them, twice as many each time, and then as
 //! many as possible are put back.
+//!
+//! It finds room if there is any, provided that the movable tasks which it reaches have the new task's length, one unit
+//! of that resource alone, one window, the same `step` if any, and no setup or teardown. Bookings, downtime and
+//! capacity may be anything. Its moves are not always the fewest.
 
 use std::cmp::Reverse;
 use std::collections::HashSet;

@@ -2,6 +2,12 @@
 //!
 //! Time is cut into cells of one task's length, counted from the Unix epoch. An aligned window is 2^k cells long and
 //! starts at a multiple of that, so any two are nested or apart.
+//!
+//! A task is stored with its shrunk window, and proofs go by the stored windows. Tasks are spread evenly, so one may
+//! move even when there is free time. A task whose window is full takes the shortest chain.
+//!
+//! It is only conjectured that one move per insert suffices when there is enough slack, which we take to mean that the
+//! tasks confined to any aligned window fill at most half of it. Without slack, k levels of windows can force k moves.
 
 use super::seating::{Reseating, Seating};
 use super::{Crowded, Failure};

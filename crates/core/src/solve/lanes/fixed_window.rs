@@ -2,6 +2,10 @@
 //!
 //! It tries plans of doubling size and keeps the one that moves fewest. With slack `eps` one succeeds by a size of
 //! about `2 / eps`, however many tasks there are.
+//!
+//! Tasks have slack `eps` if they would still fit at `1 + eps` times their length. An insert then moves
+//! `O((1/eps) log(1/eps))` tasks, and some schedules force that many. Whether a task can fit is decided in O(log n), so
+//! a refusal always has its overloaded interval as proof.
 
 use super::seating::{Reseating, Seating};
 use super::{Crowded, Failure, block};

@@ -1,4 +1,11 @@
 //! Resources that one specialised allocator runs.
+//!
+//! An insert reads no other resource. A lane's index is not stored, but rebuilt from its reservations.
+//!
+//! - `fixed_window`, `aligned` and `reduction` follow W. Q. Lim, S. Gilbert and W. Z. Lim, "Dynamic Reallocation
+//!   Problems in Scheduling" (2015), as do the hard schedules in their tests. The formulas and constants are a
+//!   reconstruction that is tested but not proven, and the choice among plans is ours.
+//! - `online` and `cover` follow U. Faigle and W. M. Nawijn, "Note on scheduling intervals on-line" (1995).
 
 mod aligned;
 mod block;

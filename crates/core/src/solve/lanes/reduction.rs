@@ -2,6 +2,11 @@
 //!
 //! Starts that lie a `k`th of a task apart leave a task at most `2 * (k - 1)` others to overlap. With `2 * k - 1` units
 //! a track is then always free for it, wherever the others are.
+//!
+//! So on `p` units, `k` is `ceil(p / 2)` and the shortened length `l` is `ceil(duration / k)`, which on an aligned lane
+//! is also the cell. An even `p` leaves one unit idle. A fixed-window lane surely accepts a task if all would fit on
+//! `p` units at the length `duration + (p - 1) * l`. Short of that it may refuse one that would fit, but never as
+//! proven.
 
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -3,6 +3,18 @@
 //! [`Plan::run`] sketches a whole schedule, places the tasks afresh by a contention [`Metric`], improves that by
 //! TaskSwap, and then searches. One schedule beats another if it places more tasks of the highest priority at which
 //! they differ. With a [`Goal`], it then rearranges the tasks that it has placed.
+//!
+//! 1. `sketch` gives each task the earliest slot on a few resources of its pool. That stands if time runs out on the
+//!    rest.
+//! 2. The greedy pass in `phases` takes tasks by priority, the least flexible first among equals, and puts each in the
+//!    free slot with the most predicted availability: capacity, less what is used, less the demand of unplaced tasks.
+//! 3. `task_swap` tries each task that is left out. This step and the one before follow L. A. Kramer and S. F. Smith,
+//!    "Resource Contention Metrics for Oversubscribed Scheduling Problems" (2006).
+//! 4. `search` runs a random walk on each core. Tasks with links, an order, pauses or several lengths get the slower
+//!    search of `ejection`, on one core. Before and after, `witnesses` tries left-out tasks with the exact search of a
+//!    repair. It all ends at the time limit, or once the lower bound is met at every priority.
+//! 5. `goal` uses tabu search for the makespan and simulated annealing for lateness if each task takes one resource
+//!    that it cannot share, and otherwise a genetic search on lists of tasks.
 
 mod bundles;
 mod ejection;

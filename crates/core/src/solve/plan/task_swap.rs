@@ -1,4 +1,7 @@
 //! TaskSwap (Kramer and Smith): makes room for a task by lifting others and finding each a new place.
+//!
+//! It lifts the most flexible task from each full stretch within the newcomer's reach, places the newcomer, and finds
+//! the lifted tasks new places, in the same way if need be. If one stays out, all is undone.
 
 use std::collections::HashSet;
 

@@ -2,6 +2,16 @@
 //!
 //! Insert, InsertOrder and every call with `make_room` come down to this. [`Repair::solve`] runs the methods in turn:
 //! the exact ones raise a lower bound on the moves or prove that there is no room, and the others only look for room.
+//!
+//! - `sequences` is exact for tasks that each take one resource of one unit. It allows 0, 1, 2, … tasks to be lifted,
+//!   so its first success has the fewest moves. When that takes long, it grows a set of tasks that must fit together.
+//! - `proof` looks for an interval with more work than room.
+//! - `eject` takes tasks of any kind, each into the slot that is cheapest to clear.
+//! - `shift` pushes work later, which gets through long cascades of linked steps.
+//! - `reorder` tries every order of the nearest few tasks.
+//!
+//! After a method that is not exact, `homing` sends moved tasks back to their old places where it can, and slides the
+//! rest as near to them as it can.
 
 mod eject;
 mod evict;

@@ -1,4 +1,6 @@
 //! The contention metrics: what the tasks that are yet to be placed are expected to take.
+//!
+//! A task's *reach* on a candidate is its window, widened by setup and teardown. Predictions ignore `step`.
 
 use std::collections::{BTreeMap, HashMap};
 

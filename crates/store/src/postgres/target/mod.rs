@@ -1,4 +1,20 @@
 //! Which database to connect to, and how securely. It follows libpq, and refuses by name what it cannot follow.
+//!
+//! It takes these parameters, from the URL or from their `PG` variables:
+//!
+//! - `host`, `hostaddr`, `port` and `load_balance_hosts`. Lists are tried in turn, from the host that worked last. A
+//!   host may be the folder of a Unix socket, and the default is `/var/run/postgresql`.
+//! - `target_session_attrs`, as `any`, `read-write` or `primary`. A host that takes no writes is always passed over.
+//! - `connect_timeout`, for each address, logging in included. The default is 2 s, and for a lone host at least the
+//!   lease.
+//! - `user`, `password`, `passfile`, `dbname` and `channel_binding`. `~/.pgpass` is read too.
+//! - `sslmode`, `sslrootcert`, `sslcrl`, `sslcert` and `sslkey`. The files in `~/.postgresql` are the defaults, and all
+//!   are read again for each connection. With `hostaddr` alone, the certificate must be valid for that address. One
+//!   that is not self-signed needs the host among its alternative names.
+//! - `sslsni`, `sslnegotiation`, `ssl_min_protocol_version` and `ssl_max_protocol_version`, for TLS 1.2 and 1.3 only.
+//! - `options`, `application_name`, `fallback_application_name`, `keepalives*` and `tcp_user_timeout`.
+//! - `client_encoding` and `sslcompression`, which have no effect.
+//! - `gssencmode` and `sslcertmode`, which may not be `require`.
 
 mod connect;
 mod hosts;

@@ -1,4 +1,6 @@
 //! What no schedule of a plan's placed tasks can beat.
+//!
+//! Lateness meets its floor only if no task is later than its own chain of links makes it.
 
 use std::collections::HashSet;
 use std::sync::Arc;

@@ -3,6 +3,9 @@
 //! The tasks that may move become the jobs of a [`shop::Shop`]. A few lists give it a first layout. The search then
 //! works on [`sequences`] if no two jobs can share a resource, and on [`lists`] otherwise, until it meets the
 //! [`floor`]. Its result goes back through the working schedule.
+//!
+//! Movable tasks that are not the plan's stay put at first. Then the earliest of them may make way, and each goes back
+//! to its old place if that does no harm. A task that an update had to move takes part only if existing tasks may move.
 
 mod annealing;
 mod elite;
