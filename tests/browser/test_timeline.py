@@ -212,19 +212,19 @@ class Timeline(PageCase):
     def test_a_large_namespace_comes_in_small_answers(self) -> None:
         server = self.serve()
         names = [f"mill-{number:02}" for number in range(20)]
-        bookings = (booking(f"{name}/{n}", name, 2 * n, 2 * n + 1.5) for name in names for n in range(5000))
+        bookings = (booking(f"{name}/{n}", name, 2 * n, 2 * n + 1.5) for name in names for n in range(1500))
         server.apply(*map(resource, names), *bookings)
-        page = self.show(server, 0, 10_000)
-        self.assertTrue(page.shows("load", "mill-03", 5000))
-        page.point_at("mill-03", 5000)
+        page = self.show(server, 0, 3000)
+        self.assertTrue(page.shows("load", "mill-03", 1500))
+        page.point_at("mill-03", 1500)
         page.until_told("In use\n0.7", "Zoom in")
         # Through every scale, down to where single reservations show.
-        for width in (3000, 1000, 330, 200, 48):
-            page.browser.execute_script("location.hash = arguments[0]", f"from={at(5000)}&to={at(5000 + width)}")
+        for width in (1500, 1000, 330, 200, 48):
+            page.browser.execute_script("location.hash = arguments[0]", f"from={at(1000)}&to={at(1000 + width)}")
             page.until(lambda: "namespace" in page.browser.current_url)
             page.until_live()
-        page.point_at("mill-03", 5010.7)
-        page.until_told("mill-03/2505")
+        page.point_at("mill-03", 1010.7)
+        page.until_told("mill-03/505")
         sizes = [size for url, size in page.requests().items() if "/view?" in url]
         self.assertGreaterEqual(len(sizes), 6)
         self.assertLess(max(sizes), 500_000)

@@ -10,8 +10,9 @@ const [MAX_GAPS, MAX_CLAIMS, MAX_WINDOWS, MAX_LABELS] = [3, 8, 3, 12];
  * @import {Bar, Stretch} from "./scene.js"
  * @import {Clock} from "./time.js"
  * @typedef {{id: string, version: string, kind: string, isPinned: boolean, isMovable: boolean, order: string,
- *   work: Stretch, claims: {resource: string, units: number}[], claimCount: number, windows: Stretch[], after: string[],
- *   due: number | null, priority: number, expires: number | null, labels: Record<string, string>}} Reservation
+ *   work: Stretch, claims: {resource: string, units: number}[], claimCount: number, windows: Stretch[],
+ *   after: string[], due: number | null, priority: number, expires: number | null,
+ *   labels: Record<string, string>}} Reservation
  */
 
 /**

@@ -130,7 +130,8 @@ export class Clock {
   }
 
   briefStretch([start, end]) {
-    return `${this.brief(start)} – ${this.isoDay(start) === this.isoDay(end) ? this.#timeOfDay(end) : this.brief(end)}`;
+    const isOneDay = this.isoDay(start) === this.isoDay(end);
+    return `${this.brief(start)} – ${isOneDay ? this.#timeOfDay(end) : this.brief(end)}`;
   }
 
   #timeOfDay(time) {

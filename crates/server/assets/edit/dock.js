@@ -56,7 +56,8 @@ export class Dock {
     const work = (isSettled && outcome?.placed[0]?.work) || draft?.work;
     const where = draft?.kind === "move" && !view.hasOrderRows ? `${draft.row} · ` : "";
     showText("proposal-heading", change.heading);
-    showText("proposal-when", draft ? `${where}${view.clock.briefStretch(work)} · ${duration(work[1] - work[0])}` : "");
+    const when = draft ? `${view.clock.briefStretch(work)} · ${duration(work[1] - work[0])}` : "";
+    showText("proposal-when", where + when);
     showText(
       "verdict",
       progress?.text ?? (failure ? this.#refusal(failure) : outcome ? verdict(outcome) : "Checking…"),

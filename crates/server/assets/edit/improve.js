@@ -50,11 +50,12 @@ export function improving({ view, loader }) {
     const figures = figuresOf(before, isBetter ? after : before, clock);
     if (!isBetter)
       return { ...nothing, figures, summary: `No better schedule ${isOptimal ? "exists" : "was found"} for ${scope}.` };
+    const proof = isOptimal ? ", and no schedule is better" : "";
     return {
       placed: [],
       ...sideEffects({ moves }, new Map(movable.map(({ id, labels }) => [id, labels]))),
       figures,
-      summary: `Looked at ${scope}. ${moves.length.toLocaleString()} would move${isOptimal ? ", and no schedule is better" : ""}.`,
+      summary: `Looked at ${scope}. ${moves.length.toLocaleString()} would move${proof}.`,
       commit: () => commit(namespace, [], { moves }, frozen),
     };
   };
