@@ -6,6 +6,7 @@ use std::process::ExitCode;
 use anyhow::{Error, Result};
 use serde_json::json;
 use slotwise_client::Code;
+use slotwise_client::v1::ErrorReason;
 
 use crate::output::{Output, Quoted, json, printable};
 
@@ -47,6 +48,10 @@ struct Failure {
 impl Exit {
     pub fn because(self, message: impl ToString) -> Error {
         Failure { exit: self, message: message.to_string(), answer: None }.into()
+    }
+
+    pub fn of_error(error: &Error) -> Exit {
+        Failure::of(error).exit
     }
 
     fn of(answer: &slotwise_client::Error) -> Exit {
@@ -103,6 +108,11 @@ fn replace_outside_quotes(mut rest: &str, replacements: &[(&str, &str)]) -> Stri
         rest = &rest[next.len_utf8()..];
     }
     text
+}
+
+/// That of the server's answer behind an error, if there is one.
+pub fn reason_of(error: &Error) -> Option<ErrorReason> {
+    Failure::of(error).answer?.reason()
 }
 
 /// Adds a line to the message.

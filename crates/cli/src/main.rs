@@ -7,6 +7,7 @@ mod connection;
 mod failure;
 mod files;
 mod held;
+mod near;
 mod output;
 mod serve;
 mod time;
@@ -58,8 +59,15 @@ enum ServerCli {
     Serve(Box<serve::Serve>),
 }
 
+fn main() -> ExitCode {
+    if std::env::args_os().nth(1).is_some_and(|word| word == files::workbook::WORD) {
+        return files::workbook::convert(std::env::args().skip(2).collect());
+    }
+    run()
+}
+
 #[tokio::main]
-async fn main() -> ExitCode {
+async fn run() -> ExitCode {
     if std::env::args_os().nth(1).is_some_and(|word| word == "serve") {
         let ServerCli::Serve(serve) = ServerCli::parse();
         return failure::conclude(serve.run().await, &Output::default());

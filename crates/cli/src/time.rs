@@ -6,6 +6,7 @@ use jiff::civil::{self, DateTime};
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 use slotwise_client::v1::Interval;
+use windows_timezones::WindowsTimezone;
 
 const EPOCH: DateTime = civil::datetime(1970, 1, 1, 0, 0, 0, 0);
 
@@ -26,7 +27,10 @@ pub struct Period {
 
 /// The time zone in which times without an offset are read, and all times are shown.
 #[derive(Clone, Debug)]
-pub struct Zone(TimeZone);
+pub struct Zone {
+    rules: TimeZone,
+    is_chosen: bool,
+}
 
 impl Time {
     pub const MIN: Time = Time(-62_135_596_800_000_000);
@@ -107,29 +111,38 @@ impl Period {
 }
 
 impl Zone {
-    pub const UTC: Zone = Zone(TimeZone::UTC);
+    /// What holds where nobody has named a zone.
+    pub const UTC: Zone = Zone { rules: TimeZone::UTC, is_chosen: false };
 
     pub fn named(name: &str) -> Result<Zone, String> {
         let zone = match name {
-            "" => Ok(TimeZone::UTC),
+            "" => return Ok(Zone::UTC),
             "local" => TimeZone::try_system(),
             _ => TimeZone::get(name),
         };
-        zone.map(Zone).map_err(|_| "expected an IANA time zone such as Europe/Berlin, or `local`".into())
+        zone.map(Zone::chosen).map_err(|_| "expected an IANA time zone such as Europe/Berlin, or `local`".into())
+    }
+
+    fn chosen(rules: TimeZone) -> Zone {
+        Zone { rules, is_chosen: true }
+    }
+
+    pub fn is_chosen(&self) -> bool {
+        self.is_chosen
+    }
+
+    /// By its IANA or its Windows name.
+    pub fn known(name: &str) -> Option<Zone> {
+        Zone::iana(name).or_else(|| Zone::iana(name.parse::<WindowsTimezone>().ok()?.tzdb_id()))
     }
 
     /// Without the names that only a flag may have.
     pub fn iana(name: &str) -> Option<Zone> {
-        TimeZone::get(name).ok().filter(|zone| !zone.is_unknown()).map(Zone)
-    }
-
-    /// Whether it is any but the default.
-    pub fn is_chosen(&self) -> bool {
-        self.name() != Some("UTC")
+        TimeZone::get(name).ok().filter(|zone| !zone.is_unknown()).map(Zone::chosen)
     }
 
     pub fn name(&self) -> Option<&str> {
-        self.0.iana_name()
+        self.rules.iana_name()
     }
 
     /// As in calendars, a time that a clock change skips moves forward, and one that it repeats is its first instance.
@@ -141,12 +154,12 @@ impl Zone {
     pub fn offset(&self, wall: DateTime) -> Offset {
         let (AmbiguousOffset::Unambiguous { offset }
         | AmbiguousOffset::Gap { before: offset, .. }
-        | AmbiguousOffset::Fold { before: offset, .. }) = self.0.to_ambiguous_timestamp(wall).offset();
+        | AmbiguousOffset::Fold { before: offset, .. }) = self.rules.to_ambiguous_timestamp(wall).offset();
         offset
     }
 
     pub fn wall(&self, time: Time) -> (DateTime, Offset) {
-        let offset = Timestamp::from_microsecond(time.0).map_or(Offset::UTC, |time| self.0.to_offset(time));
+        let offset = Timestamp::from_microsecond(time.0).map_or(Offset::UTC, |time| self.rules.to_offset(time));
         (time.utc().saturating_add(SignedDuration::from_secs(offset.seconds().into())), offset)
     }
 
@@ -158,6 +171,13 @@ impl Zone {
         let wall = if self.instant(midnight) == time { midnight } else { wall };
         let later = wall.checked_add(SignedDuration::from_hours(24 * i64::from(days)));
         later.map_or(Time::OUT_OF_RANGE, |later| self.instant(later))
+    }
+
+    /// How many days a period has, if it runs from midnight to midnight.
+    pub fn whole_days(&self, period: Period) -> Option<u32> {
+        let [start, end] = [period.start, period.end].map(|time| self.wall(time).0);
+        let is_whole = [start, end].iter().all(|wall| wall.time() == civil::Time::midnight());
+        u32::try_from(end.duration_since(start).as_hours() / 24).ok().filter(|_| is_whole)
     }
 
     /// Such as `2027-03-01 09:00+01:00`, with seconds only if there are any.

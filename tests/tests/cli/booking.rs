@@ -35,7 +35,7 @@ fn each_kind_of_trouble_has_its_own_exit_code() {
     shell.fails("reserve lathe --from soon --for 1h", 2, &["--from \"soon\"", "2027-03-01 09:00"]);
     shell.fails("reserve lathe --from 03/04/2027 --for 1h", 2, &["day and month"]);
     shell.fails("reserve lathe --from 2027-03-01 --for 90", 2, &["needs a unit"]);
-    shell.fails("reserve lathe --from 2027-03-01", 2, &["--to or --for"]);
+    shell.fails("reserve lathe --from 2027-03-01", 2, &["--to, --for or --days"]);
     shell.fails("reserve lathe --from 9999-12-31 --for 2d", 2, &["9999"]);
     shell.fails("query lathe --from 2027-03-02 --to 2027-03-01", 2, &["must be after"]);
     shell.fails("resources --time-zone Mars/Olympus", 2, &["IANA"]);

@@ -136,7 +136,7 @@ fn tasks_go_in_only_if_they_all_fit() {
 #[test]
 fn tables_that_are_easy_to_misread_are_not() {
     let shell = Shell::workshop(&[]);
-    shell.write("odd.csv", "name,resource,start time,end time\ngears,lathe,2027-03-01 09:00,2027-03-01 10:00\n");
+    shell.write("odd.csv", "name,resource,opens,closes\ngears,lathe,2027-03-01 09:00,2027-03-01 10:00\n");
     shell.fails("import odd.csv", 2, &["bookings", "label:resource"]);
     shell.write("summed.csv", "resource,start,duration\nlathe,2027-03-01 09:00,2h\nTotal,,2h\n");
     shell.ok("import summed.csv");

@@ -4,6 +4,7 @@
 mod booking;
 mod chart;
 mod export;
+mod headings;
 mod icalendar;
 mod import;
 mod operate;
@@ -11,6 +12,10 @@ mod orders;
 mod planning;
 mod repair;
 mod repeat;
+mod round_trip;
 mod saved_files;
 mod shell;
+mod task_tables;
 mod token_file;
+mod update;
+mod workbooks;

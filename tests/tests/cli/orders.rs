@@ -123,7 +123,8 @@ fn gaps_are_listed_and_drawn_as_not_held() {
 #[test]
 fn exports_and_backups_hold_nothing_in_a_gap() {
     let shell = overnight();
-    assert_has(&shell.run("export all.csv").2, &["split 1 booking"]);
+    shell.ok("export all.csv");
+    assert_has(&text_of(&shell, "all.csv"), &["pausable"]);
     shell.ok("export all.ics");
     let calendar = text_of(&shell, "all.ics");
     assert_has(&calendar, &["DTEND:20400305T160000Z", "DTSTART:20400306T080000Z", "slotwise\r\n", "slotwise.2\r\n"]);

@@ -84,7 +84,7 @@ fn what_cannot_be_read_safely_is_refused_with_its_cause() {
         (Vec::new(), "is empty"),
         ("PK\u{3}\u{4}".into(), "save the sheet as CSV"),
         ("a,b\n1,2\n".into(), "no header"),
-        (CLEAN.replace("start", "begin").into(), "lacks: start"),
+        (CLEAN.replace("start", "strat").into(), "lacks: start"),
         (CLEAN.replace("customer", "Units").into(), "\"units\" twice"),
         (CLEAN.replace("Inc.\"", "Inc.").into(), "row 3: a quote is never closed"),
         (CLEAN.replace("90m", "90").into(), "duration (min)"),

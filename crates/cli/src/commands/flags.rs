@@ -156,21 +156,24 @@ impl Selection {
 
     /// In order of start.
     pub async fn fetch(&self, client: &Client, zone: &Zone) -> Result<Vec<Reservation>> {
+        let mut reservations: Vec<_> = client.reservations(self.request(zone)?).try_collect().await?;
+        records::sort_by_start(&mut reservations);
+        Ok(reservations)
+    }
+
+    pub fn request(&self, zone: &Zone) -> Result<ListReservationsRequest> {
         let when = match time("--at", self.at.as_deref(), Time::now(), zone)? {
             Some(at) => Filter::At(at.into()),
             None => Filter::Overlapping(self.when.or_always(zone)?.into()),
         };
-        let request = ListReservationsRequest {
+        Ok(ListReservationsRequest {
             resource: self.resource.clone().unwrap_or_default(),
             order: self.order.clone().unwrap_or_default(),
             when: Some(when),
             selector: self.selector(),
             page_size: FULL_PAGE,
             ..Default::default()
-        };
-        let mut reservations: Vec<_> = client.reservations(request).try_collect().await?;
-        records::sort_by_start(&mut reservations);
-        Ok(reservations)
+        })
     }
 }
 

@@ -8,13 +8,14 @@ use slotwise_client::Client;
 use slotwise_client::v1::{InsertOrderRequest, Placement, Task};
 
 use super::flags;
-use super::import::load::located;
+use super::import::load::located_task;
+use super::import::server;
 use super::room::Freeze;
 use super::tasks::{Placing, Preference};
 use super::terms::{DEFAULT_WINDOW, window_asked_before};
 use crate::connection::Connection;
 use crate::failure::{in_flag_names, invalid};
-use crate::files::{Kind, Reading};
+use crate::files::{Contents, Context, Kind, Reading};
 use crate::output::{Output, counted, note, records, say};
 use crate::time::{Length, Period, Time, Zone};
 use crate::typed;
@@ -33,7 +34,7 @@ A file:
      "after": [{"id": "cut"}]}
   ]}"#)]
 pub struct InsertOrder {
-    /// A JSON plan file or a tasks table; - is standard input
+    /// A JSON plan file, a tasks table or a workbook; - is standard input
     file: PathBuf,
     /// Make the tasks the steps of this order, each after the one before it in the file
     #[arg(long, value_name = "ORDER")]
@@ -67,8 +68,14 @@ pub struct InsertOrder {
 impl InsertOrder {
     pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
         let zone = &out.zone;
-        let contents = self.reading.contents(&self.file, Kind::Tasks, zone)?;
-        contents.table.map_or(Ok(()), |kind| kind.require(Kind::Tasks, &self.file))?;
+        let source = self.reading.open(&self.file, Kind::Tasks, false)?;
+        let client = connection.client().await?;
+        let existing = server::resources(&client).await?;
+        let context =
+            Context { zone, existing: &existing, is_booked: &server::is_booked(&client), resources: &[], until: None };
+        let mut contents = Contents::default();
+        self.reading.read(&self.file, source, &context, &mut contents)?;
+        contents.require_tasks(&self.file)?;
         if contents.tasks.is_empty() {
             return Err(invalid(format!("{} has no tasks", self.file.display())));
         }
@@ -79,7 +86,6 @@ impl InsertOrder {
         if let Some(order) = &self.sequence {
             tasks = Task::sequence(order, tasks);
         }
-        let client = connection.client().await?;
         self.add_windows(&mut tasks, &client, zone).await?;
         let request = InsertOrderRequest {
             tasks,
@@ -94,7 +100,7 @@ impl InsertOrder {
         };
         let answer = client.insert_order(request).await.map_err(|error| match error.refusal() {
             Some(_) => in_flag_names(error),
-            None => located(error, &self.file, &contents.tasks),
+            None => located_task(error, &self.file, &contents.tasks),
         })?;
         out.answer(&answer, |answer| {
             let extent = answer.reservations.iter().map(|own| Period::from(own.interval)).reduce(Period::hull);

@@ -6,16 +6,19 @@ use std::time::Instant;
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 use slotwise_client::Client;
-use slotwise_client::v1::operation::Kind as Write;
 use slotwise_client::v1::{self, PlanProgress, PlanRequest, PlanResult, StopReason, Task, Unassigned};
 
-use super::import::load::{Load, located};
-use super::import::{add_mentioned, changed, existing_resources};
+use super::import::changes::{Changes, Record};
+use super::import::load::{Load, located_task};
+use super::import::server;
 use super::{flags, resources};
 use crate::chart::Chart;
 use crate::connection::{Connection, Scratch};
 use crate::failure::invalid;
-use crate::files::{Contents, Destination, Entry, Kind, Reading, tables};
+use crate::files::table::{Format, Writer};
+use crate::files::tables::Resources;
+use crate::files::tables::schedule::Schedule;
+use crate::files::{Contents, Context, Destination, Entry, Kind, Reading, Source};
 use crate::output::Quoted;
 use crate::output::{Output, Table, counted, note, progress_bar, records, refusal, say};
 use crate::time::{Length, Period, Time, Zone};
@@ -36,7 +39,7 @@ Examples:
   slotwise plan orders.json --objective makespan --time-limit 10s
   slotwise plan week.csv --server 127.0.0.1:50051 --move-existing --frozen-before now --time-limit 10s")]
 pub struct Plan {
-    /// A JSON plan file or a tasks table; - is standard input
+    /// A JSON plan file, a tasks table or a workbook; - is standard input
     file: PathBuf,
     /// A resources table to go with a tasks table
     #[arg(long, value_name = "FILE")]
@@ -65,9 +68,9 @@ pub struct Plan {
     /// Allow moving, but never dropping, the movable bookings that are there already
     #[arg(long)]
     move_existing: bool,
-    /// Give the tasks that are booked already the terms that the file now has for them
-    #[arg(long)]
-    update_existing: bool,
+    /// Give the tasks and resources that are there already what the file now says of them
+    #[arg(long, alias = "update-existing")]
+    update: bool,
     /// Place and move nothing that starts before this
     #[arg(long, value_name = "TIME")]
     frozen_before: Option<String>,
@@ -83,7 +86,7 @@ pub struct Plan {
     /// Draw the schedule to an SVG file
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
-    /// Write the placed tasks to a bookings table
+    /// Write the placed tasks to a bookings table, which is a workbook if the name ends in .xlsx
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
     #[command(flatten)]
@@ -115,8 +118,8 @@ enum Metric {
 
 impl Plan {
     pub async fn run(self, connection: &Connection, out: &Output) -> Result<()> {
-        let (mut contents, zone) = (self.read(&out.zone)?, &out.zone);
-        let request = self.request(&contents.tasks, zone)?;
+        let zone = &out.zone;
+        let source = self.reading.open(&self.file, Kind::Tasks, false)?;
         // Opened first, so that a wrong path is found before anything is booked.
         let [svg, csv] = [&self.svg, &self.csv].map(|path| path.as_deref().map(Destination::create).transpose());
         let (svg, csv) = (svg?, csv?);
@@ -129,9 +132,15 @@ impl Plan {
             }
             (false, _) => Scratch::empty().await.map(|own| (own.client.clone(), Some(own)))?,
         };
-        let may_create = self.create_resources || (!is_remote && self.resources.is_none());
-        let additions = self.missing_resources(&mut contents, may_create, &client, zone).await?;
-        if scratch.is_none() && !additions.writes.is_empty() {
+        let existing = server::resources(&client).await?;
+        let context =
+            Context { zone, existing: &existing, is_booked: &server::is_booked(&client), resources: &[], until: None };
+        let mut contents = self.read(source, &context)?;
+        let request = self.request(&contents.tasks, zone)?;
+        let may_create = self.create_resources || (!is_remote && !contents.tables.contains(&Kind::Resources));
+        contents.add_mentioned(&existing, may_create, &self.file)?;
+        let additions = self.resources_to_put(&mut contents, &existing, zone);
+        if scratch.is_none() && !additions.records.is_empty() {
             // The resources and the schedule are two changes, and a malformed task must leave neither behind.
             let copy = Scratch::copy_of(&client).await?;
             additions.add_to(&copy.client).await?;
@@ -145,9 +154,12 @@ impl Plan {
         let mut result = self.call(&client, request, &contents.tasks).await?;
         let seconds = started.elapsed().as_secs_f64();
         records::sort_by_start(&mut result.placed);
-        if let Some(mut file) = csv {
-            tables::bookings::write(&mut file, &result.placed, zone)?;
-            file.finish()?;
+        if let Some((file, path)) = csv.zip(self.csv.as_deref()) {
+            let mut schedule = Schedule::default();
+            result.placed.iter().try_for_each(|reservation| schedule.add(reservation))?;
+            let mut writer = Writer::new(file, Format::of(path), !schedule.has_other_than_ascii, zone)?;
+            schedule.write(&mut writer)?;
+            writer.finish()?;
         }
         if let Some(file) = svg {
             self.draw(&result, &client, file, zone).await?;
@@ -174,16 +186,17 @@ impl Plan {
         })
     }
 
-    fn read(&self, zone: &Zone) -> Result<Contents> {
-        let mut contents = self.reading.contents(&self.file, Kind::Tasks, zone)?;
-        contents.table.map_or(Ok(()), |kind| kind.require(Kind::Tasks, &self.file))?;
+    fn read(&self, source: Source, context: &Context) -> Result<Contents> {
+        let mut contents = Contents::default();
         if let Some(path) = &self.resources {
-            let described = self.reading.contents(path, Kind::Resources, zone)?;
-            if contents.table.is_none() || described.table != Some(Kind::Resources) {
+            let reading = self.reading.for_other_file();
+            reading.read(path, reading.open(path, Kind::Resources, false)?, context, &mut contents)?;
+            if contents.tables != [Kind::Resources] || !matches!(source, Source::Tables(_)) {
                 return Err(invalid("--resources takes a resources table, to go with a tasks table"));
             }
-            contents.resources = described.resources;
         }
+        self.reading.read(&self.file, source, context, &mut contents)?;
+        contents.require_tasks(&self.file)?;
         Ok(contents)
     }
 
@@ -197,42 +210,32 @@ impl Plan {
             max_iterations: self.max_iterations,
             seed: self.seed,
             move_existing: self.move_existing,
-            update_existing: self.update_existing,
+            update_existing: self.update,
             objective: self.objective.map_or(0, |objective| objective as i32),
             frozen_before: frozen_before.map(Into::into),
             ..Default::default()
         })
     }
 
-    /// Planning never changes a resource that exists.
-    async fn missing_resources<'a>(
-        &'a self,
-        contents: &mut Contents,
-        may_create: bool,
-        client: &Client,
-        zone: &'a Zone,
-    ) -> Result<Load<'a>> {
-        let existing = existing_resources(client).await?;
-        add_mentioned(contents, &existing, may_create, &self.file)?;
-        let mut writes = Vec::new();
-        for Entry { place, value } in contents.resources.drain(..) {
-            match changed(value, &existing, contents.table.is_some()) {
-                Some(new) if new.version == 0 => {
-                    writes.push(Entry { place, value: Write::PutResource(resources::guarded_put(new)) })
-                }
-                Some(other) => {
-                    note(format!("resource {} differs on the server, and is used as it is there", Quoted(&other.name)))
-                }
-                None => {}
+    /// Without --update, planning never changes a resource that exists.
+    fn resources_to_put<'a>(&'a self, contents: &mut Contents, existing: &Resources, zone: &'a Zone) -> Load<'a> {
+        let mut records = Changes::of_resources(std::mem::take(&mut contents.resources), existing).records;
+        records.retain(|entry| match &entry.value {
+            Record::Put(resource) if resource.version > 0 && !self.update => {
+                let name = Quoted(&resource.name);
+                note(format!("resource {name} differs on the server, and is used as it is there; --update changes it"));
+                false
             }
-        }
-        Ok(Load { path: self.resources.as_ref().unwrap_or(&self.file), writes, tasks: Vec::new(), zone })
+            _ => true,
+        });
+        let path = self.resources.as_ref().unwrap_or(&self.file);
+        Load { path, records, tasks: Vec::new(), updates_tasks: false, zone }
     }
 
     async fn call(&self, client: &Client, request: PlanRequest, tasks: &[Entry<Task>]) -> Result<PlanResult> {
         let bar = progress_bar(tasks.len(), "placed");
         let result = client.plan(request, |PlanProgress { placed, .. }| bar.set_position(placed.into())).await;
-        result.map_err(|error| located(error, &self.file, tasks))
+        result.map_err(|error| located_task(error, &self.file, tasks))
     }
 
     async fn draw(&self, result: &PlanResult, client: &Client, file: Destination, zone: &Zone) -> Result<()> {

@@ -11,7 +11,7 @@ use tempfile::NamedTempFile;
 /// Until [`Destination::finish`], an older file of the same name stays as it is.
 pub struct Destination {
     path: PathBuf,
-    writer: BufWriter<Box<dyn Write>>,
+    writer: BufWriter<Box<dyn Write + Send>>,
     /// Absent for standard output, a pipe or a device.
     draft: Option<NamedTempFile>,
 }

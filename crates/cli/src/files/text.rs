@@ -1,5 +1,6 @@
 //! From a file's bytes to its text, whatever saved it.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -11,8 +12,6 @@ use crate::failure::invalid;
 use crate::output::note;
 
 const MAX_BYTES: usize = 256 << 20;
-/// How .xlsx and .ods files begin, and how .xls files do.
-const WORKBOOK_MARKS: [&[u8]; 2] = [b"PK\x03\x04", b"\xd0\xcf\x11\xe0"];
 
 /// `-` is standard input.
 pub fn open(path: &Path) -> Result<Box<dyn Read + Send>> {
@@ -27,28 +26,39 @@ pub fn unreadable(path: &Path, cause: impl std::fmt::Display) -> anyhow::Error {
 }
 
 pub fn read_text(path: &Path, encoding: Option<&'static Encoding>) -> Result<String> {
-    let mut bytes = Vec::new();
+    decode(path, read_bytes(path)?, encoding)
+}
+
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    // Growing would take twice the room.
+    let expected = path.metadata().map_or(0, |file| file.len().min(MAX_BYTES as u64) as usize);
+    let mut bytes = Vec::with_capacity(expected + 1);
     open(path)?.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(|error| unreadable(path, error))?;
     if bytes.len() > MAX_BYTES {
         return Err(unreadable(path, format!("it is larger than the limit of {} MiB", MAX_BYTES >> 20)));
     }
-    if WORKBOOK_MARKS.iter().any(|mark| bytes.starts_with(mark)) {
-        return Err(unreadable(path, "it is a workbook or an archive; save the sheet as CSV"));
-    }
+    Ok(bytes)
+}
+
+pub fn decode(path: &Path, mut bytes: Vec<u8>, encoding: Option<&'static Encoding>) -> Result<String> {
     if let Some(mended) = with_letters_unfolded(&bytes) {
         bytes = mended;
     }
-    let (encoding, body) = match Encoding::for_bom(&bytes) {
-        Some((marked, length)) => (marked, &bytes[length..]),
-        None => (encoding.unwrap_or_else(|| detect(path, &bytes)), &bytes[..]),
-    };
-    let (text, is_damaged) = encoding.decode_without_bom_handling(body);
+    let (encoding, mark_bytes) =
+        Encoding::for_bom(&bytes).unwrap_or_else(|| (encoding.unwrap_or_else(|| detect(path, &bytes)), 0));
+    bytes.drain(..mark_bytes);
+    let (text, is_damaged) = encoding.decode_without_bom_handling(&bytes);
     if is_damaged {
         let line = 1 + text.chars().take_while(|c| *c != char::REPLACEMENT_CHARACTER).filter(|c| *c == '\n').count();
         let advice = "save the file as UTF-8, or name its encoding with --encoding";
         return Err(unreadable(path, format!("line {line} is not valid {}; {advice}", encoding.name())));
     }
-    Ok(without_code_fence(&text).into())
+    let text = match text {
+        Cow::Owned(text) => text,
+        // It is UTF-8 as it stands, and need not be copied.
+        Cow::Borrowed(_) => String::from_utf8(bytes)?,
+    };
+    Ok(inside_code_fence(&text).map(String::from).unwrap_or(text))
 }
 
 /// Some programs fold an iCalendar line in the middle of a UTF-8 letter. This moves the fold behind the letter.
@@ -89,7 +99,6 @@ fn looks_western(bytes: &[u8]) -> bool {
 }
 
 /// Text that was copied from a chat or a README often brings its fence along.
-fn without_code_fence(text: &str) -> &str {
-    let inside = || Some(text.trim().strip_prefix("```")?.strip_suffix("```")?.trim_start_matches(char::is_alphabetic));
-    inside().unwrap_or(text)
+fn inside_code_fence(text: &str) -> Option<&str> {
+    Some(text.trim().strip_prefix("```")?.strip_suffix("```")?.trim_start_matches(char::is_alphabetic))
 }

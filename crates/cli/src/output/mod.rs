@@ -19,9 +19,9 @@ use crate::time::Zone;
 
 #[derive(Args, Default)]
 pub struct Output {
-    /// The zone of times that have no offset, and of all times shown, such as Europe/Berlin or `local`
+    /// The zone of times that have no offset, and of all times shown, such as Europe/Berlin or `local` [default: UTC]
     #[arg(long = "time-zone", short, global = true, env = "SLOTWISE_TIME_ZONE", value_name = "ZONE")]
-    #[arg(default_value = "UTC", value_parser = Zone::named)]
+    #[arg(default_value = "", hide_default_value = true, value_parser = Zone::named)]
     pub zone: Zone,
     /// Print answers as JSON
     #[arg(long, global = true, env = "SLOTWISE_JSON", value_parser = BoolishValueParser::new())]
@@ -65,4 +65,10 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 pub fn counted(count: impl ToString, noun: &str) -> String {
     let count = count.to_string();
     format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+}
+
+/// Users' texts in quotes, and of many only the first.
+pub fn listed(texts: &[&str], most: usize) -> String {
+    let shown = Vec::from_iter(texts.iter().take(most).map(|text| Quoted(text).to_string())).join(", ");
+    if texts.len() > most { format!("{shown} and {} more", texts.len() - most) } else { shown }
 }

@@ -37,7 +37,8 @@ pub enum DateOrder {
 #[derive(Clone, Copy)]
 pub struct Written {
     day: Day,
-    clock: Clock,
+    /// Absent for a date alone, which means its midnight.
+    clock: Option<Clock>,
 }
 
 #[derive(Clone, Copy)]
@@ -46,7 +47,7 @@ enum Day {
     Unordered { first: i8, second: i8, year: i16, is_dotted: bool },
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 struct Clock {
     time: civil::Time,
     /// `24:00`, the midnight at the end of the day.
@@ -67,13 +68,27 @@ impl Written {
     fn standard(text: &str) -> Option<Written> {
         let pieces = Pieces::parse(text).ok()?;
         let offset = pieces.to_numeric_offset();
-        let clock = Clock { time: pieces.time().unwrap_or_default(), is_next_day: false, offset };
+        let clock = pieces.time().map(|time| Clock { time, is_next_day: false, offset });
         // Without an offset, a zone in brackets would be ignored.
         (offset.is_some() || pieces.time_zone_annotation().is_none())
             .then_some(Written { day: Day::Known(pieces.date()), clock })
     }
 
     fn customary(text: &str) -> Option<Written> {
+        // As in: Monday 15 March 2027. The weekday must be the date's.
+        if let Some((word, later)) = text.split_once([' ', ','])
+            && let Some(weekday) = weekday::named(word.trim_end_matches('.'))
+        {
+            let written = Written::dated(later)?;
+            return match written.day {
+                Day::Known(date) if date.weekday() != weekday => None,
+                _ => Some(written),
+            };
+        }
+        Written::dated(text)
+    }
+
+    fn dated(text: &str) -> Option<Written> {
         let mut rest = text;
         let mut word = || {
             rest = rest.trim_start_matches(|c: char| c.is_whitespace() || "-/.,".contains(c));
@@ -86,7 +101,37 @@ impl Written {
         let words = [word(), word(), word()];
         let day = Day::of(words, &text[..text.len() - rest.len()])?;
         let rest = rest.trim_start_matches(|c: char| c.is_whitespace() || "t,".contains(c));
-        Some(Written { day, clock: if rest.is_empty() { Clock::default() } else { Clock::parse(rest)? } })
+        let rest = rest.strip_prefix("at ").unwrap_or(rest).trim_start();
+        Some(Written { day, clock: if rest.is_empty() { None } else { Some(Clock::parse(rest)?) } })
+    }
+
+    /// Its date alone.
+    pub fn day(self) -> Written {
+        Written { clock: None, ..self }
+    }
+
+    /// With a time of day from elsewhere. If it has one of its own other than midnight, the two must agree.
+    pub fn at(self, text: &str) -> Parsed<Written> {
+        let clock = Clock::parse(&text.to_lowercase()).ok_or("expected a time of day such as 09:00")?;
+        match self.clock {
+            Some(own) if own == Clock::default() => Ok(Written { clock: Some(clock), ..self }),
+            Some(own) if own.time == clock.time => Ok(self),
+            Some(_) => Err("the date has another time of day".into()),
+            None => Ok(Written { clock: Some(clock), ..self }),
+        }
+    }
+
+    pub fn has_clock(self) -> bool {
+        self.clock.is_some()
+    }
+
+    pub fn has_offset(self) -> bool {
+        self.clock.is_some_and(|clock| clock.offset.is_some())
+    }
+
+    /// The order that it shows or suggests by itself.
+    pub fn likely_order(self) -> Option<DateOrder> {
+        self.proves_order().or(self.suggests_day_first().then_some(DateOrder::Dmy))
     }
 
     /// The only order in which it can be read, if the order matters.
@@ -116,9 +161,10 @@ impl Written {
             },
         };
         let out_of_range = || "it is outside the years 1 to 9999".to_owned();
-        let date = if self.clock.is_next_day { date.tomorrow().map_err(|_| out_of_range())? } else { date };
-        let wall = date.to_datetime(self.clock.time);
-        let time = self.clock.offset.map_or_else(|| zone.instant(wall), |offset| Time::at_offset(wall, offset));
+        let clock = self.clock.unwrap_or_default();
+        let date = if clock.is_next_day { date.tomorrow().map_err(|_| out_of_range())? } else { date };
+        let wall = date.to_datetime(clock.time);
+        let time = clock.offset.map_or_else(|| zone.instant(wall), |offset| Time::at_offset(wall, offset));
         time.is_in_range().then_some(time).ok_or_else(out_of_range)
     }
 
@@ -202,13 +248,12 @@ pub fn time(text: &str, near: Time, zone: &Zone) -> Parsed<Time> {
         _ => None,
     };
     let written = match (relative, Clock::parse(&text)) {
-        (Some(day), _) if rest.is_empty() => Written { day: Day::Known(day), clock: Clock::default() },
-        (Some(day), _) => Written { day: Day::Known(day), clock: Clock::parse(rest.trim()).ok_or(EXPECTED)? },
-        (None, Some(clock)) => Written { day: Day::Known(zone.wall(near).0.date()), clock },
+        (Some(day), _) if rest.is_empty() => Written { day: Day::Known(day), clock: None },
+        (Some(day), _) => Written { day: Day::Known(day), clock: Some(Clock::parse(rest.trim()).ok_or(EXPECTED)?) },
+        (None, clock @ Some(_)) => Written { day: Day::Known(zone.wall(near).0.date()), clock },
         (None, None) => Written::parse(&text).or(Err(EXPECTED))?,
     };
-    let order = written.proves_order().or(written.suggests_day_first().then_some(DateOrder::Dmy));
-    written.settle(order, zone).map_err(|problem| format!("{problem}; write the date like 2027-03-01"))
+    written.settle(written.likely_order(), zone).map_err(|problem| format!("{problem}; write the date like 2027-03-01"))
 }
 
 /// `START..END` or `START..DURATION`.
@@ -218,6 +263,12 @@ pub fn period(text: &str, zone: &Zone) -> Parsed<Period> {
     let end =
         time(end, start, zone).or_else(|problem| length(end).map(|length| start.plus(length)).or(Err(problem)))?;
     (start < end).then_some(Period { start, end }).ok_or_else(|| "it must end after it starts".into())
+}
+
+/// Whether it is a time of day without a date.
+pub fn is_clock(text: &str) -> bool {
+    // Spares most dates the parsing.
+    text.len() <= "12:00:00 a.m. +00:00".len() && !text.contains('/') && Clock::parse(&text.to_lowercase()).is_some()
 }
 
 /// A time of day as calendars take it: `08:00`, or `24:00`.
@@ -240,7 +291,7 @@ mod tests {
     fn every_spelling_of_one_time_agrees() {
         let spellings = "2027-03-14 21:00|2027-03-14T20:00:00Z|2027-03-14 15:00 -0500|2027/3/14 21:00:00.000|\
             14.03.2027 21:00|14.3.27, 21:00|3/14/2027 9:00 PM|3/14/27 9:00\u{202f}p.m.|14/03/2027 9pm|14-Mar-27 21:00|\
-            March 14, 2027 20:00 UTC|14 Mar 2027 22:00 GMT+02:00|20270314T200000Z|21:00|9 pm";
+            March 14, 2027 20:00 UTC|14 Mar 2027 22:00 GMT+02:00|Sunday 14 March 2027 at 21:00|Sun, 14.03.2027 21:00|20270314T200000Z|21:00|9 pm";
         for text in spellings.split('|') {
             assert_eq!(read(text).as_deref(), Ok("2027-03-14 21:00+01:00"), "{text}");
         }
@@ -266,7 +317,7 @@ mod tests {
     #[test]
     fn what_is_unclear_or_impossible_is_refused() {
         let texts = "|9|01/02/2027|27-03-14|2027-02-30|13/13/2027|2027-03-14 24:01|2027-03-14 13:00 PM|\
-            2027-03-14 9:00 CEST|2027-03-14T09:00[Asia/Tokyo]|0001-01-01|9999-12-31 24:00|é|1é2/3/2027";
+            Monday 14 March 2027|2027-03-14 9:00 CEST|2027-03-14T09:00[Asia/Tokyo]|0001-01-01|9999-12-31 24:00|é|1é2/3/2027";
         for text in texts.split('|') {
             assert!(read(text).is_err(), "{text}");
         }

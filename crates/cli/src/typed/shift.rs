@@ -14,6 +14,26 @@ pub fn shift(text: &str) -> Parsed<Shift> {
     Ok(Shift { rrule: rule(days.trim()).ok_or(EXPECTED)?, start, end, ..Default::default() })
 }
 
+/// Several in one cell, with `|` or line ends between them. Without a recurrence rule, `;` will do too.
+pub fn shifts(text: &str) -> Parsed<Vec<Shift>> {
+    let is_separator = |c| matches!(c, '|' | '\r' | '\n') || (c == ';' && !text.contains('='));
+    let shifts =
+        text.split(is_separator).filter(|part| !part.trim().is_empty()).map(shift).collect::<Parsed<Vec<_>>>()?;
+    if shifts.is_empty() { Err(EXPECTED.into()) } else { Ok(shifts) }
+}
+
+/// As [`shift`] reads it.
+pub fn text_of(Shift { rrule, start, end, .. }: &Shift) -> String {
+    let name = |code: &str| {
+        let day = weekday::NAMES[weekday::named(code)?.to_monday_zero_offset() as usize];
+        Some(day[..1].to_uppercase() + &day[1..3])
+    };
+    let listed = |codes: &str| Some(codes.split(',').map(name).collect::<Option<Vec<_>>>()?.join(","));
+    let days = rrule.strip_prefix("FREQ=WEEKLY;BYDAY=").and_then(listed).unwrap_or_else(|| "daily".into());
+    let days = ["Mon-Fri", "Mon-Sat", &days].into_iter().find(|days| rule(days).as_ref() == Some(rrule));
+    format!("{} {start}-{end}", days.unwrap_or(rrule))
+}
+
 /// The start and the end as calendars take them. A bare hour is on the 24-hour clock.
 fn hours_of(text: &str) -> Parsed<(String, String)> {
     let (start, end) = text.split_once('-').ok_or(EXPECTED)?;

@@ -5,28 +5,28 @@ use std::path::Path;
 
 use anyhow::{Error, Result};
 use indicatif::ProgressBar;
-use slotwise_client::v1::operation::Kind as Write;
 use slotwise_client::v1::*;
 use slotwise_client::{Client, Code};
 
-use crate::failure::{Exit, member_at_fault, reworded, with_remark};
-use crate::files::{self, Entry};
-use crate::output::Quoted;
-use crate::output::{progress_bar, refusal};
+use super::changes::Record;
+use crate::failure::{Exit, member_at_fault, reason_of, reworded, with_remark};
+use crate::files::{self, Entry, Place};
+use crate::output::{Quoted, progress_bar, refusal};
 use crate::time::{Length, Zone};
 
-/// A server's default limit. Its real ones show only when it turns a call down.
+/// A server's default limits. Its real ones show only when it turns a call down.
 const USUAL_MESSAGE_BYTES: usize = 64 << 20;
+const USUAL_BATCH: usize = 100_000;
 /// Once a file cannot be one change, smaller batches show progress and let other writers in between.
-const WRITES_PER_BATCH: usize = 10_000;
-/// A search ends as soon as every task has a place. The real one gets longer, to find what the rehearsal has found.
-const REHEARSAL_SEARCH: Length = Length::SECOND.times(5);
-const REAL_SEARCH: Length = Length::MINUTE;
+const BOOKINGS_PER_BATCH: usize = 10_000;
+const SEARCH: Length = Length::MINUTE;
 
 pub struct Load<'a> {
     pub path: &'a Path,
-    pub writes: Vec<Entry<Write>>,
+    /// The bookings come last.
+    pub records: Vec<Entry<Record>>,
     pub tasks: Vec<Entry<Task>>,
+    pub updates_tasks: bool,
     pub zone: &'a Zone,
 }
 
@@ -38,31 +38,29 @@ struct Pass<'a> {
     search: Length,
     /// Of the namespace before the pass.
     revision: u64,
-    changed: usize,
+    /// How many bookings and tasks were there already. Each method of a load returns that.
+    replayed: usize,
     /// Counts the records that are through.
     bar: ProgressBar,
 }
 
 impl Load<'_> {
-    /// Returns how many records it made or changed, or nothing if one batch cannot take them.
-    pub async fn in_one_batch(&self, client: &Client, validate_only: bool) -> Result<Option<usize>> {
-        if !self.tasks.is_empty()
-            || self.writes.iter().map(|entry| entry.value.encoded_len()).sum::<usize>() > USUAL_MESSAGE_BYTES
-        {
-            return Ok(None);
-        }
-        let mut pass =
-            Pass { validate_only, ..self.pass(client, if validate_only { "checked" } else { "imported" }).await? };
-        match pass.write(&self.writes).await {
-            Ok(is_taken) => Ok(is_taken.then_some(pass.changed)),
-            Err(error) => Err(pass.stopped(error)),
-        }
+    pub fn has_edits(&self) -> bool {
+        has_edits(&self.records)
     }
 
-    /// Runs on a copy of the namespace.
-    pub async fn rehearse(&self, copy: &Client) -> Result<usize> {
-        let mut pass = Pass { search: REHEARSAL_SEARCH, ..self.pass(copy, "checked").await? };
-        pass.run().await.map_err(|error| with_remark(error, "Nothing was imported."))
+    /// Returns nothing if one batch cannot take the records.
+    pub async fn in_one_batch(&self, client: &Client, validate_only: bool) -> Result<Option<usize>> {
+        let bytes: usize = self.records.iter().map(|entry| entry.value.bytes()).sum();
+        if !self.tasks.is_empty() || self.records.len() > USUAL_BATCH || bytes > USUAL_MESSAGE_BYTES {
+            return Ok(None);
+        }
+        let verb = if validate_only { "checked" } else { "imported" };
+        let mut pass = Pass { validate_only, ..self.pass(client, verb).await? };
+        match pass.write(&self.records).await {
+            Ok(is_taken) => Ok(is_taken.then_some(pass.replayed)),
+            Err(error) => Err(pass.stopped(error)),
+        }
     }
 
     pub async fn in_batches(&self, client: &Client) -> Result<usize> {
@@ -75,58 +73,78 @@ impl Load<'_> {
         self.pass(client, "added").await?.run().await.map(drop)
     }
 
+    pub async fn place_tasks(&self, client: &Client, search: Length) -> Result<usize> {
+        Pass { search, ..self.pass(client, "checked").await? }.place_all().await
+    }
+
     async fn pass<'a>(&'a self, client: &'a Client, verb: &'static str) -> Result<Pass<'a>> {
         let revision =
             client.list_resources(ListResourcesRequest { page_size: 1, ..Default::default() }).await?.revision;
-        let bar = progress_bar(self.writes.len() + self.tasks.len(), verb);
-        Ok(Pass { load: self, client, validate_only: false, search: REAL_SEARCH, revision, changed: 0, bar })
+        let bar = progress_bar(self.records.len() + self.tasks.len(), verb);
+        Ok(Pass { load: self, client, validate_only: false, search: SEARCH, revision, replayed: 0, bar })
     }
+}
+
+fn has_edits(records: &[Entry<Record>]) -> bool {
+    records.iter().any(|entry| matches!(entry.value, Record::Edit(_) | Record::Release(_)))
 }
 
 impl Pass<'_> {
     async fn run(&mut self) -> Result<usize> {
-        let load = self.load;
-        in_parts(&load.writes, WRITES_PER_BATCH, async |part| self.write(part).await).await?;
-        in_parts(&load.tasks, load.tasks.len(), async |part| self.place(part).await).await?;
-        Ok(self.changed)
+        let records = &self.load.records;
+        // Bookings can trade places only within one batch.
+        let (changes, bookings) = records.split_at(records.partition_point(|entry| !entry.value.is_booking()));
+        in_parts(changes, USUAL_BATCH, async |part| self.write(part).await).await?;
+        in_parts(bookings, BOOKINGS_PER_BATCH, async |part| self.write(part).await).await?;
+        self.place_all().await
+    }
+
+    async fn place_all(&mut self) -> Result<usize> {
+        let tasks = &self.load.tasks;
+        in_parts(tasks, tasks.len(), async |part| self.place(part).await).await?;
+        Ok(self.replayed)
     }
 
     /// Returns false if the part is too large for the server.
-    async fn write(&mut self, part: &[Entry<Write>]) -> Result<bool> {
+    async fn write(&mut self, part: &[Entry<Record>]) -> Result<bool> {
         if part.is_empty() {
             return Ok(true);
         }
-        let operations = part.iter().map(|entry| Operation { kind: Some(entry.value.clone()) }).collect();
-        // Bookings that move may trade places.
-        let check_at_end = part.iter().any(|entry| matches!(entry.value, Write::Reschedule(_)));
-        let request =
-            BatchRequest { operations, check_at_end, validate_only: self.validate_only, ..Default::default() };
+        let mut operations = Vec::with_capacity(part.len());
+        let mut places = Vec::with_capacity(part.len());
+        for Entry { place, value } in part {
+            operations.extend(value.operations());
+            places.resize(operations.len(), *place);
+        }
+        let (validate_only, check_at_end) = (self.validate_only, has_edits(part));
+        let request = BatchRequest { operations, validate_only, check_at_end, ..Default::default() };
         let answer = match self.client.batch(request).await {
             Err(error) if is_too_large(&error) && part.len() > 1 => return Ok(false),
-            answer => answer.map_err(|error| located(error, self.load.path, part))?,
+            answer => answer.map_err(|error| located(error, self.load.path, |index| places.get(index).copied()))?,
         };
-        // Resources are sent only if they differ, and have no entry in the answer.
-        self.changed += part.len().saturating_sub(answer.reservations.len()) + self.count_new(&answer.reservations);
+        let bookings = part.iter().filter(|entry| entry.value.is_booking()).count();
+        self.count_replayed(&answer.reservations[answer.reservations.len().saturating_sub(bookings)..]);
         self.bar.inc(part.len() as u64);
         Ok(true)
     }
 
     async fn place(&mut self, part: &[Entry<Task>]) -> Result<bool> {
-        let tasks = part.iter().map(|entry| entry.value.clone()).collect();
-        let request = PlanRequest { tasks, time_limit: Some(self.search.into()), ..Default::default() };
+        let request = PlanRequest {
+            tasks: part.iter().map(|entry| entry.value.clone()).collect(),
+            time_limit: Some(self.search.into()),
+            update_existing: self.load.updates_tasks,
+            ..Default::default()
+        };
         let result = match self.client.plan(request, drop).await {
             Err(error) if is_too_large(&error) && part.len() > 1 => return Ok(false),
-            result => result.map_err(|error| located(error, self.load.path, part))?,
+            result => result.map_err(|error| located_task(error, self.load.path, part))?,
         };
-        self.changed += self.count_new(&result.placed);
+        self.count_replayed(&result.placed);
         self.bar.inc(result.placed.len() as u64);
         let left_out: HashMap<_, _> = result.unassigned.iter().map(|own| (&own.id, own)).collect();
         let problems = part.iter().filter_map(|Entry { place, value: Task { id, .. } }| {
-            Some(format!(
-                "{place}: task {} was left out: {}",
-                Quoted(id),
-                refusal::why_left_out(left_out.get(id)?, self.load.zone)
-            ))
+            let why = refusal::why_left_out(left_out.get(id)?, self.load.zone);
+            Some(format!("{place}: task {} was left out: {why}", Quoted(id)))
         });
         match files::describe(self.load.path, problems) {
             Some(problems) => Err(Exit::Refused.because(format!("{problems}\n`slotwise plan` books as many as fit."))),
@@ -134,8 +152,8 @@ impl Pass<'_> {
         }
     }
 
-    fn count_new(&self, reservations: &[Reservation]) -> usize {
-        reservations.iter().filter(|own| own.version == 0 || own.version > self.revision).count()
+    fn count_replayed(&mut self, reservations: &[Reservation]) {
+        self.replayed += reservations.iter().filter(|own| (1..=self.revision).contains(&own.version)).count();
     }
 
     /// Adds how far it got.
@@ -167,12 +185,24 @@ fn is_too_large(error: &slotwise_client::Error) -> bool {
         || (error.code() == Code::InvalidArgument && matches!(error.field(), Some("operations" | "tasks" | "request")))
 }
 
-/// Names the place in the file of the member that an error is about.
-pub fn located<T>(error: slotwise_client::Error, path: &Path, members: &[Entry<T>]) -> Error {
-    let Some((Some(Entry { place, .. }), problem)) =
-        member_at_fault(&error).map(|(index, problem)| (members.get(index), problem))
-    else {
-        return error.into();
-    };
-    reworded(error, format!("{}, {place}: {problem}", path.display()))
+/// Names the place in the file of the task that an error is about.
+pub fn located_task(error: slotwise_client::Error, path: &Path, tasks: &[Entry<Task>]) -> Error {
+    located(error, path, |index| tasks.get(index).map(|entry| entry.place))
+}
+
+fn located(error: slotwise_client::Error, path: &Path, place_of: impl Fn(usize) -> Option<Place>) -> Error {
+    with_way_out(match member_at_fault(&error).and_then(|(index, problem)| Some((place_of(index)?, problem))) {
+        Some((place, problem)) => reworded(error, format!("{}, {place}: {problem}", path.display())),
+        None => error.into(),
+    })
+}
+
+/// Tells whoever has edited a file how to load it again.
+pub fn with_way_out(error: Error) -> Error {
+    match reason_of(&error) {
+        Some(ErrorReason::IdTaken) => {
+            with_remark(error, "After an edit, `import --update` and `plan --update` apply the difference.")
+        }
+        _ => error,
+    }
 }

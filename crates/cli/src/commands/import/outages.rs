@@ -11,8 +11,7 @@ use slotwise_client::v1::*;
 
 use crate::commands::resources::guarded_put;
 use crate::failure::{Exit, in_flag_names, invalid, member_at_fault, reworded, with_remark};
-use crate::files::icalendar::BusyTime;
-use crate::files::{self, Entry};
+use crate::files::{self, Bookings, Entry};
 use crate::output::{Output, Quoted, counted, json, records, say};
 
 const WAY_OUT: &str = "Nothing was imported. With --make-room, tasks that are in the way can move.";
@@ -30,16 +29,17 @@ pub struct Outages {
 impl Outages {
     /// `resources` has each one that the calendar names. Without `may_update`, outages are only added.
     pub fn new(
-        busy: &BusyTime,
+        busy: &Bookings,
         resources: HashMap<String, Resource>,
         may_update: bool,
         path: &Path,
     ) -> Result<Outages> {
         let mut wanted: HashMap<String, BTreeMap<String, Entry<Outage>>> = HashMap::new();
-        for Entry { place, value: ReserveRequest { id, interval, claims, .. } } in busy.requests() {
+        for Entry { place, value } in &busy.entries {
+            let ReserveRequest { id, interval, claims, .. } = value.unpack();
             let outage = Outage { interval, units: None, id: id.parse()? };
             for claim in claims {
-                wanted.entry(claim.resource).or_default().insert(id.clone(), Entry { place, value: outage });
+                wanted.entry(claim.resource).or_default().insert(id.clone(), Entry { place: *place, value: outage });
             }
         }
         let mut outages = Outages { count: wanted.values().map(BTreeMap::len).sum(), ..Default::default() };

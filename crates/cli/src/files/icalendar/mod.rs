@@ -17,5 +17,5 @@ mod values;
 mod write;
 mod zones;
 
-pub use read::{BusyTime, Calendar, Options, is_calendar};
+pub use read::{Calendar, Options, is_calendar};
 pub use write::Writer;

@@ -4,7 +4,6 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use anyhow::Result;
-use slotwise_client::v1::ReserveRequest;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::booking::{Booking, Origin, series_id};
@@ -15,7 +14,7 @@ use super::series::{self, Expander, Located};
 use super::timing::TimeReader;
 use super::zones::Zones;
 use crate::failure::invalid;
-use crate::files::{Entry, Place, reject_any};
+use crate::files::{Bookings, Entry, Place, reject_any};
 use crate::time::{Period, Time, Zone};
 use crate::typed::recurrence;
 
@@ -113,18 +112,14 @@ impl<'a> Calendar<'a> {
 }
 
 impl BusyTime<'_> {
-    pub fn ids(&self) -> impl ExactSizeIterator<Item = String> {
-        self.bookings.iter().map(Booking::id)
-    }
-
-    /// For the id at this index.
-    pub fn request(&self, index: usize) -> Entry<ReserveRequest> {
-        let booking = &self.bookings[index];
-        Entry { place: Place::Line(booking.line()), value: booking.request(self.options.resources) }
-    }
-
-    pub fn requests(&self) -> impl Iterator<Item = Entry<ReserveRequest>> {
-        (0..self.bookings.len()).map(|index| self.request(index))
+    pub fn into_bookings(self) -> Bookings {
+        let mut bookings = Bookings::default();
+        bookings.until = self.options.until;
+        bookings.series = self.series.into_iter().map(|(id, line)| (id, Place::Line(line))).collect();
+        for booking in &self.bookings {
+            bookings.put(Entry { place: Place::Line(booking.line()), value: booking.request(self.options.resources) });
+        }
+        bookings
     }
 
     /// Whether two outside events are on one resource at once.
@@ -135,12 +130,6 @@ impl BusyTime<'_> {
             let mut names = booking.resources(self.options.resources).into_iter();
             names.any(|name| ends.insert(name, end).is_some_and(|earlier_end| earlier_end > start))
         })
-    }
-
-    /// Where the file has the series to which an earlier import gave this id, if it was expanded as far as `period`.
-    pub fn place_of_series(&self, id: &str, period: Period) -> Option<Place> {
-        let line = self.series.get(id.split('@').next()?)?;
-        self.options.until.is_none_or(|until| period.start < until).then_some(Place::Line(*line))
     }
 
     /// Where it first names each of its resources.

@@ -6,7 +6,6 @@ use std::rc::Rc;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 use slotwise_server::RecurrenceAllowance;
-use windows_timezones::WindowsTimezone;
 
 use super::definition::{self, Definition, Transitions};
 use super::event::Event;
@@ -145,8 +144,7 @@ impl<'a> Zones<'a> {
 }
 
 fn known(name: &str) -> Option<Zone> {
-    let by_windows_name = || Zone::iana(name.parse::<WindowsTimezone>().ok()?.tzdb_id());
     // Such as /mozilla.org/20070129_1/Europe/Berlin.
     let after_prefix = || name.match_indices('/').take(4).find_map(|(index, _)| Zone::iana(&name[index + 1..]));
-    Zone::iana(name).or_else(by_windows_name).or_else(|| name.starts_with('/').then(after_prefix)?)
+    Zone::known(name).or_else(|| name.starts_with('/').then(after_prefix)?)
 }

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use slotwise_client::v1::Job;
 
-use crate::files::sheet::{Row, Sheet};
+use crate::files::table::{Row, Sheet};
 use crate::time::Length;
 use crate::typed::{self, Parsed};
 
@@ -15,10 +15,10 @@ pub struct Jobs {
     pub tick: Option<Length>,
 }
 
-pub(in crate::files) fn read(sheet: &Sheet, capacity: u32) -> Result<Jobs> {
+pub fn read(sheet: &Sheet, capacity: u32) -> Result<Jobs> {
     let is_length = |text: &str| typed::length(text).is_ok_and(|length| length > Length::ZERO);
     let has_lengths = FIGURES.iter().any(|column| {
-        sheet.remark(column).is_some_and(typed::unit_of_time)
+        sheet.layout.remark(column).is_some_and(typed::unit_of_time)
             || sheet.rows().any(|row| row.text(column).is_some_and(is_length))
     });
     let mut jobs = Vec::new();
@@ -44,7 +44,7 @@ pub(in crate::files) fn read(sheet: &Sheet, capacity: u32) -> Result<Jobs> {
     Ok(Jobs { jobs, tick: Some(Length(tick)) })
 }
 
-fn figure(row: Row, column: &str, is_length: bool) -> Parsed<Option<i64>> {
+fn figure(row: &Row, column: &str, is_length: bool) -> Parsed<Option<i64>> {
     if is_length {
         return Ok(row.length(column)?.map(|length| length.0));
     }

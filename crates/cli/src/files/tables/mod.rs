@@ -2,56 +2,40 @@
 
 pub mod bookings;
 pub mod jobs;
+mod needs;
+mod orders;
 pub mod resources;
+pub mod schedule;
 pub mod tasks;
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
-use std::io::Write;
+use std::collections::{HashMap, HashSet};
 
-use anyhow::{Result, ensure};
+use slotwise_client::v1::Resource;
 
-use super::sheet::Row;
-use super::{Entry, Kind, cell};
+use super::Entry;
+use super::table::Row;
 
-const MAX_LABEL_COLUMNS: usize = 1000;
+/// The resources that exist or that a file describes, by name.
+pub type Resources = HashMap<String, Resource>;
 
-/// The resources that a table names, each at its first row.
+/// The resources that a file names, each at its first place.
 #[derive(Default)]
-struct Mentions<'a> {
-    seen: HashSet<&'a str>,
-    entries: Vec<Entry<String>>,
+pub struct Mentions {
+    seen: HashSet<String>,
+    pub entries: Vec<Entry<Mention>>,
 }
 
-impl<'a> Mentions<'a> {
-    fn add(&mut self, row: Row<'_>, name: &'a str) {
-        if self.seen.insert(name) {
-            self.entries.push(row.entry(name.into()));
+pub struct Mention {
+    pub name: String,
+    /// Of a table.
+    pub column: Option<&'static str>,
+}
+
+impl Mentions {
+    fn add(&mut self, row: &Row, column: &'static str, name: &str) {
+        if !self.seen.contains(name) {
+            self.seen.insert(name.into());
+            self.entries.push(row.entry(Mention { name: name.into(), column: Some(column) }));
         }
     }
-}
-
-/// Writes the table's own columns, which must be guarded already, and then a column for each label.
-fn write<'a, const OWN: usize>(
-    out: &mut impl Write,
-    kind: Kind,
-    headings: [&str; OWN],
-    rows: impl Iterator<Item = ([String; OWN], &'a BTreeMap<String, String>)> + Clone,
-) -> Result<()> {
-    let keys = BTreeSet::from_iter(rows.clone().flat_map(|(_, labels)| labels.keys()));
-    ensure!(
-        keys.len() <= MAX_LABEL_COLUMNS,
-        "a table has at most {MAX_LABEL_COLUMNS} label columns, and this one would need {}",
-        keys.len()
-    );
-    let mut text = csv::WriterBuilder::new().terminator(csv::Terminator::CRLF).from_writer(Vec::new());
-    text.write_record(headings.map(String::from).into_iter().chain(keys.iter().map(|key| kind.label_heading(key))))?;
-    for (own, labels) in rows {
-        let label = |key: &&String| labels.get(*key).map(|value| cell::write(value).into()).unwrap_or_default();
-        text.write_record(own.into_iter().chain(keys.iter().map(label)))?;
-    }
-    let text = text.into_inner()?;
-    // Without a byte-order mark, Excel reads UTF-8 as a legacy code page.
-    let mark = if text.is_ascii() { "" } else { "\u{feff}" };
-    out.write_all(mark.as_bytes())?;
-    Ok(out.write_all(&text)?)
 }

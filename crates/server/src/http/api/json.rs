@@ -54,7 +54,7 @@ pub fn to_binary(text: &[u8], descriptor: &MessageDescriptor) -> Result<Vec<u8>>
     let parsed = DynamicMessage::deserialize(descriptor.clone(), tracked);
     match parsed.and_then(|message| parser.end().map(|()| message)) {
         Ok(message) => Ok(message.encode_to_vec()),
-        Err(error) if error.is_data() => Err(Error::invalid(&field_name(track), error.to_string()).into()),
+        Err(error) if error.is_data() => Err(Error::invalid(field_name(track), error.to_string()).into()),
         Err(error) => Err(Fault::bad_request(&format!("is not valid JSON: {error}"))),
     }
 }
