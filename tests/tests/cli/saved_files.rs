@@ -114,4 +114,8 @@ fn names_that_differ_only_in_case_stay_apart_with_a_note() {
     let (_, out, notes) = shell.run("import slip.csv");
     assert_eq!(out, "Imported 2 resources.\n");
     assert_has(&notes, &["row 3: \"Lathe\" is not the same as \"lathe\" in row 2"]);
+
+    let steps = ["gate,1", "Gate,2"].map(|step| format!("{step},1h,2040-03-01,2040-03-02,lathe\n")).concat();
+    shell.write("slip.csv", format!("order,step,duration,earliest,latest,resources\n{steps}"));
+    shell.fails("plan slip.csv", 0, &["row 3: \"Gate\" is not the same as \"gate\" in row 2"]);
 }

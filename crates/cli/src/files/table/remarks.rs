@@ -9,7 +9,7 @@ use super::columns::plain;
 use super::sheet::Sheet;
 use crate::output::{Quoted, listed, note};
 
-const NAME_FIELDS: [&str; 4] = ["id", "name", "resource", "resources"];
+const NAME_FIELDS: [&str; 5] = ["id", "name", "resource", "resources", "order"];
 
 impl Sheet<'_> {
     /// `doubts` say why columns are not the fields that they seemed.
@@ -40,7 +40,7 @@ impl Sheet<'_> {
         }
     }
 
-    /// Names are exact, so a slip of the shift key makes a second task or resource.
+    /// Names are exact, so a slip of the shift key makes a second task, order or resource.
     pub(super) fn note_lookalikes(&self) {
         for field in NAME_FIELDS.into_iter().filter(|field| self.has(field)) {
             if let Some(lookalike) = self.find_lookalike(field) {
