@@ -129,3 +129,46 @@ fn other_headings_are_mapped_by_a_flag_and_slips_get_a_hint() {
     let (_, _, notes) = shell.run("import in.csv --create-resources");
     assert_has(&notes, &["made up these resources", "\"Room\" is new; did you mean \"room\"?"]);
 }
+
+#[test]
+fn rows_with_a_start_to_the_minute_are_never_resources() {
+    let hour = ["03-01T09:00 03-01T10:00"];
+    let times = "2027-03-01 09:00,2027-03-01 10:00";
+    check(&format!("Name,Start date,End date,Assets,Capacity\nAnn,{times},room,4\n"), "", &hour, &[]);
+    check("Name,Room,Booking date,Start time,End time\nAnn,room,2027-03-01,09:00,10:00\n", "", &hour, &[]);
+
+    let shell = Shell::new();
+    shell.write("in.csv", format!("Name,Start date,End date,Studio\nAnn,{times},room\n"));
+    shell.fails("import in.csv", 2, &["looks like a bookings table", "lacks: resource"]);
+    shell.write("in.csv", format!("Room,Start,End\nroom,{times}\n\nName,Capacity\nroom,3\n"));
+    shell.fails("import in.csv", 2, &["a bookings table in row 1 and a resources table in row 4"]);
+    shell.write("in.csv", "Rooms\nname,location,from,to\nroom,Hall A,2027-01-01,2027-12-31\n");
+    shell.fails("import in.csv", 0, &["as a resources table", "if these are bookings", "the header is in row 2"]);
+}
+
+#[test]
+fn a_time_of_day_is_never_dropped() {
+    let zoned = "Room,Start Date,Start Time (Europe/Berlin),End Date,End Time (Europe/Berlin)\n\
+        room,2027-03-01,09:00,2027-03-02,10:00\n";
+    check(zoned, "", &["03-01T08:00 03-02T09:00"], &[]);
+    for date in ["Date", "Start Date"] {
+        check(&format!("Room,{date},Time,Duration\nroom,2027-03-01,09:00,1h\n"), "", &["03-01T09:00 03-01T10:00"], &[]);
+    }
+    check("Room,Start,Duration,All day\nroom,2027-03-01,3d,yes\n", "", &["03-01T00:00 03-04T00:00"], &[]);
+
+    let shell = room();
+    shell.write("in.csv", "Room,Start Date,Start Time,Duration\nroom,2027-03-01,09:00,1h\nroom,2027-03-02,9.3O,1h\n");
+    shell.fails("import in.csv", 2, &["row 3", "\"9.3O\": expected a time of day"]);
+    shell.write("in.csv", "Room,Date,Start,End\nroom,03/04/2027,09:00,10:00\n");
+    shell.fails("import in.csv", 2, &["column date: \"03/04/2027\"", "--date-order"]);
+}
+
+#[test]
+fn a_column_that_gains_a_meaning_leaves_a_made_up_id_as_it_was() {
+    let table = "resource,start,end,prio\nr,2027-03-01 09:00,2027-03-01 10:00,2\n";
+    let shell = Shell::new();
+    shell.write("in.csv", table);
+    shell.ok("import in.csv --create-resources");
+    let booked = &shell.bookings("")[0];
+    assert_eq!((&booked["id"], &booked["priority"]), (&json!("row-0c964ff6276fccbb"), &json!(2)));
+}

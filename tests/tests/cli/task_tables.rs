@@ -133,3 +133,20 @@ fn the_sample_orders_fit() {
     let plan = format!("plan '{}' --resources '{}' -z Europe/Berlin", sample("orders.csv"), sample("workshop.csv"));
     assert_has(&Shell::without_server().ok(&plan), &["Placed 9 of 9"]);
 }
+
+#[test]
+fn rows_that_merge_without_an_id_are_noted_and_a_needed_column_is_not_dropped() {
+    let shell = shop();
+    let table = "order,step,duration,earliest,latest,resources\nA,1,1h,WEEK,mill-1\nA,1,2h,WEEK,mill-2\n";
+    plan(&shell, table, &["row 3 was read as another way to do \"A-1\""]);
+    shell.write("tasks.csv", "id,duration,earliest,due,resources\nt,1h,2040-03-05,asap,saw\n");
+    shell.fails("plan tasks.csv", 2, &["needs latest or due", "\"asap\""]);
+}
+
+#[test]
+fn outages_take_the_order_of_day_and_month_from_each_other() {
+    let shell = Shell::new();
+    shell.write("shop.csv", "name,outages\na,03/04/2027 09:00..12:00\nb,03/14/2027 09:00..12:00\n");
+    shell.ok("import shop.csv");
+    assert_eq!(shell.json("resources get a")["resource"]["down"][0]["interval"]["start"], "2027-03-04T09:00:00Z");
+}

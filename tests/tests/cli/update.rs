@@ -96,3 +96,31 @@ fn a_dry_run_lists_every_clash() {
     assert_eq!((code, listed), (3, Vec::<usize>::from_iter((2..=302).step_by(2))), "{errors}");
     assert_eq!(shell.bookings("").len(), 1);
 }
+
+#[test]
+fn a_column_that_the_file_lacks_changes_nothing() {
+    let shell = Shell::new();
+    shell.ok("resources add kiln --capacity 5");
+    shell.ok("reserve kiln --from '2027-03-01 09:00' --for 1h --units 3 --setup 15m --id x");
+    shell.write("in.csv", "id,resource,start,end\nx,kiln,2027-03-01 11:00,2027-03-01 12:00\n");
+    shell.ok("import in.csv --update");
+    let claim = &shell.bookings("")[0]["claims"][0];
+    assert_eq!((claim["units"].as_u64(), times(claim)), (Some(3), "03-01T10:45 03-01T12:00".into()));
+}
+
+#[test]
+fn a_longer_step_names_the_flag_that_moves_the_next() {
+    let shell = Shell::workshop(&[]);
+    let steps = "order,step,duration,earliest,latest,resources\n\
+        A,1,1h,2040-03-01,2040-03-02,lathe\nA,2,2h,2040-03-01,2040-03-02,mill-1\n";
+    shell.write("in.csv", steps);
+    shell.ok("import in.csv");
+    shell.write("in.csv", steps.replace("1h", "3h"));
+    shell.fails("import in.csv --update", 3, &["plan --update --move-existing"]);
+    shell.fails("plan in.csv --update", 0, &["keeps its old place", "--move-existing"]);
+    shell.ok("plan in.csv --update --move-existing");
+    assert_eq!(
+        Vec::from_iter(shell.bookings("").iter().map(times)),
+        ["03-01T00:00 03-01T03:00", "03-01T03:00 03-01T05:00"]
+    );
+}

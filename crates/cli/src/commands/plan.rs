@@ -153,6 +153,10 @@ impl Plan {
         let started = Instant::now();
         let mut result = self.call(&client, request, &contents.tasks).await?;
         let seconds = started.elapsed().as_secs_f64();
+        if self.update && !result.unassigned.is_empty() {
+            let way_out = if self.move_existing { "" } else { "; --move-existing lets other tasks make way" };
+            note(format!("an edited task that is left out keeps its old place and terms{way_out}"));
+        }
         records::sort_by_start(&mut result.placed);
         if let Some((file, path)) = csv.zip(self.csv.as_deref()) {
             let mut schedule = Schedule::default();

@@ -36,6 +36,9 @@ pub struct Bookings {
     pub label_keys: BTreeSet<String>,
     pub has_priorities: bool,
     pub has_pauses: bool,
+    pub has_units: bool,
+    pub has_setups: bool,
+    pub has_teardowns: bool,
     /// Where the file has each series, by the part of its occurrences' ids before the `@`.
     pub series: HashMap<String, Place>,
     /// How far the series were expanded.
@@ -59,6 +62,12 @@ impl Bookings {
         self.extent = Some(self.extent.map_or(period, |extent| extent.hull(period)));
         self.has_pauses |= booking.pausable;
         self.has_priorities |= booking.priority != 0;
+        for claim in &booking.claims {
+            let held = claim.interval.map_or(period, |held| Some(held).into());
+            self.has_units |= claim.units.is_some_and(|units| units != 1);
+            self.has_setups |= held.start < period.start;
+            self.has_teardowns |= held.end > period.end;
+        }
         for key in booking.labels.keys() {
             if !self.label_keys.contains(key) {
                 self.label_keys.insert(key.clone());

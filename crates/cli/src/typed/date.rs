@@ -125,6 +125,10 @@ impl Written {
         self.clock.is_some()
     }
 
+    pub fn is_at_midnight(self) -> bool {
+        self.clock.is_none_or(|clock| clock.time == civil::Time::midnight())
+    }
+
     pub fn has_offset(self) -> bool {
         self.clock.is_some_and(|clock| clock.offset.is_some())
     }

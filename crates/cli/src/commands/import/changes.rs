@@ -15,6 +15,7 @@ use crate::failure::Exit;
 use crate::files::tables::Resources;
 use crate::files::{self, Bookings, Entry, Packed};
 use crate::output::Quoted;
+use crate::time::Period;
 
 pub enum Record {
     Put(Box<Resource>),
@@ -118,7 +119,7 @@ impl Changes {
                 continue;
             };
             let Entry { place, value: wanted } = &bookings.entries[index];
-            let wanted = wanted.unpack();
+            let wanted = with_unmentioned_terms(wanted.unpack(), &present, &bookings);
             let operations = edit(&present, &wanted, &bookings);
             standings[index] = if operations.is_empty() || may_update { Standing::Settled } else { Standing::Taken };
             if operations.is_empty() {
@@ -153,6 +154,30 @@ impl Changes {
         }
         Ok(())
     }
+}
+
+/// Each claim keeps the units, setup and teardown of which the file says nothing, even on another resource.
+fn with_unmentioned_terms(mut wanted: ReserveRequest, present: &Reservation, file: &Bookings) -> ReserveRequest {
+    let (work, old_work) = (Period::from(wanted.interval), Period::from(present.interval));
+    let is_one_for_one = wanted.claims.len() == present.claims.len();
+    for (index, claim) in wanted.claims.iter_mut().enumerate() {
+        let is_same_resource = |old: &&Claim| old.resource == claim.resource;
+        let counterpart = present.claims.get(index).filter(|_| is_one_for_one);
+        let same = counterpart.filter(is_same_resource).or_else(|| present.claims.iter().find(is_same_resource));
+        let Some(old) = same.or(counterpart) else { continue };
+        let (mut held, old_held) = (Period::from(claim.interval), Period::from(old.interval));
+        if !file.has_units {
+            claim.units = old.units;
+        }
+        if !file.has_setups {
+            held.start = work.start.minus(old_work.start.since(old_held.start));
+        }
+        if !file.has_teardowns {
+            held.end = work.end.plus(old_held.end.since(old_work.end));
+        }
+        claim.interval = Some(held.into());
+    }
+    wanted
 }
 
 /// What makes a reservation as it is wanted. It keeps the labels and the priority of which the file says nothing.

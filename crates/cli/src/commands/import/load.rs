@@ -146,8 +146,12 @@ impl Pass<'_> {
             let why = refusal::why_left_out(left_out.get(id)?, self.load.zone);
             Some(format!("{place}: task {} was left out: {why}", Quoted(id)))
         });
+        let way_out = match self.load.updates_tasks {
+            true => "`slotwise plan --update --move-existing` lets other tasks make way.",
+            false => "`slotwise plan` books as many as fit.",
+        };
         match files::describe(self.load.path, problems) {
-            Some(problems) => Err(Exit::Refused.because(format!("{problems}\n`slotwise plan` books as many as fit."))),
+            Some(problems) => Err(Exit::Refused.because(format!("{problems}\n{way_out}"))),
             None => Ok(true),
         }
     }

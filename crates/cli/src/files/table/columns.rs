@@ -108,7 +108,7 @@ impl Column {
 
     /// In `weight (kg)` the brackets say that it is not our weight.
     fn could_be(&self, field: &Field, heading: &str) -> bool {
-        let takes_remark = matches!(field.values, None | Some(Values::Length | Values::Time));
+        let takes_remark = matches!(field.values, None | Some(Values::Length | Values::Time | Values::ClockOf(_)));
         self.is_open && (takes_remark || self.remark.is_none()) && plain(&self.name) == plain(heading)
     }
 }

@@ -4,11 +4,11 @@ use std::cmp::Reverse;
 use std::collections::HashSet;
 
 use super::columns::{self, Column, LABEL_PREFIX, Mapping, Vocabulary};
-use super::fields::Kind;
+use super::fields::{Kind, WEAK_SYNONYM};
 use super::records::{Record, Records};
 use crate::near;
 use crate::output::Quoted;
-use crate::typed::date;
+use crate::typed::date::{self, Written};
 
 /// Titles and export details may stand above the header.
 const ROWS_SEARCHED: usize = 50;
@@ -56,6 +56,44 @@ impl Search<'_> {
             return Err(NoHeader { problem: "is empty".into(), is_near_miss: false });
         }
         let candidates = Vec::from_iter(self.separators.iter().flat_map(|separator| candidates(text, *separator)));
+        let header = self.choose(&candidates)?;
+        match self.table_above(&header, &candidates) {
+            None => Ok(header),
+            Some(Header { kind, rows, .. }) => Err(NoHeader {
+                problem: format!(
+                    "has a {kind} table in row {rows} and a {} table in row {}; give each a file or a sheet of its own",
+                    header.kind, header.rows
+                ),
+                is_near_miss: true,
+            }),
+        }
+    }
+
+    /// It would otherwise pass for a title.
+    fn table_above(self, header: &Header, candidates: &[Candidate]) -> Option<Header> {
+        let above = candidates.iter().filter(|own| own.number < header.rows && own.headings.len() <= COLUMNS_SEARCHED);
+        let mut headers = above.flat_map(|own| Kind::ALL.map(|kind| self.header(own, kind, self.all_synonyms())));
+        headers.find(|other| other.telling_fields() > 1 && self.missing(other).is_empty())
+    }
+
+    fn all_synonyms(self) -> Vocabulary {
+        Vocabulary::Full { has_resource_flag: self.has_resource_flag }
+    }
+
+    /// A table of resources may say when each is in service, but not to the minute.
+    fn timed_bookings(self, candidate: &Candidate) -> Option<Header> {
+        let header = self.header(candidate, Kind::Bookings, self.all_synonyms());
+        let cell = |field| header.cell(candidate, field);
+        let is_timed = |time: Written| !time.is_at_midnight();
+        let has_time_of_day = match cell("start")? {
+            start if date::is_clock(start) => cell("date").is_some(),
+            start => Written::parse(start).is_ok_and(is_timed) || cell("start time").is_some_and(date::is_clock),
+        };
+        let has_end = cell("end").or(cell("duration")).is_some();
+        (has_time_of_day && has_end).then_some(header)
+    }
+
+    fn choose(self, candidates: &[Candidate]) -> Result<Header, NoHeader> {
         let all = |vocabulary| {
             let narrow = candidates
                 .iter()
@@ -69,6 +107,12 @@ impl Search<'_> {
         let released = all(Vocabulary::Released).filter(|(_, header)| header.telling_fields() > 0).min_by_key(rank);
         let released =
             released.filter(|(_, header)| Search { has_resource_flag: false, ..self }.missing(header).is_empty());
+        let resources = released.as_ref().filter(|(_, header)| header.kind == Kind::Resources);
+        let is_export = |own: &Candidate| own.headings.get(..2).is_some_and(|first| first == ["name", "capacity"]);
+        if let Some(header) = resources.filter(|(own, _)| !is_export(own)).and_then(|(own, _)| self.timed_bookings(own))
+        {
+            return if self.missing(&header).is_empty() { header.checked() } else { Err(self.incomplete(&header)) };
+        }
         let released = released.map(|(own, header)| self.header(own, header.kind, Vocabulary::Extended));
         // Any table with a column `name` would pass for resources, and any with a `duration` for jobs.
         let is_certain =
@@ -79,13 +123,13 @@ impl Search<'_> {
             doubtful => doubtful,
         };
 
-        let full = Vocabulary::Full { has_resource_flag: self.has_resource_flag };
+        let full = self.all_synonyms();
         let guesses = || all(full).filter(|(_, header)| header.kind != Kind::Jobs && header.telling_fields() > 0);
         let is_plausible = |(own, header): &(&Candidate, Header)| match header.kind {
             Kind::Resources => {
                 released.is_none() && header.columns.iter().filter(|own| own.field.is_some()).count() > 1
             }
-            _ => header.starts_with_a_date(own.next_row.as_ref()) || released.is_none(),
+            _ => released.is_none() || (header.starts_with_a_date(own) && !header.books_a_location()),
         };
         let complete = guesses().filter(|guess| self.missing(&guess.1).is_empty() && is_plausible(guess));
         if let Some((_, header)) = complete.min_by_key(|guess| (guess.1.kind == Kind::Resources, rank(guess))) {
@@ -170,11 +214,25 @@ impl Header {
         })
     }
 
+    /// In the first row under the candidate.
+    fn cell<'a>(&self, candidate: &'a Candidate, field: &str) -> Option<&'a str> {
+        Some(candidate.next_row.as_ref()?.get(self.position(field)?)?.trim())
+    }
+
     /// A table of rooms may have their opening hours under `from` and `to`.
-    fn starts_with_a_date(&self, first_row: Option<&Record>) -> bool {
-        let cell = |field| Some(first_row?.get(self.position(field)?)?.trim());
-        let is_only_a_clock = cell("start").is_some_and(date::is_clock);
-        !is_only_a_clock || cell("date").is_some()
+    fn starts_with_a_date(&self, candidate: &Candidate) -> bool {
+        !self.cell(candidate, "start").is_some_and(date::is_clock) || self.cell(candidate, "date").is_some()
+    }
+
+    fn books_a_location(&self) -> bool {
+        self.position("resource").is_some_and(|index| columns::plain(&self.columns[index].name) == WEAK_SYNONYM)
+    }
+
+    /// Whether some headings would also do for the start and the end of bookings.
+    pub fn resembles_bookings(&self) -> bool {
+        let labels = Vec::from_iter(self.columns.iter().filter(|own| own.is_open).map(|own| &own.heading));
+        let columns = columns::assign(&labels, Kind::Bookings, Vocabulary::Full { has_resource_flag: false }, &[]);
+        ["start", "end"].iter().all(|field| columns.iter().any(|column| column.holds(field)))
     }
 
     fn checked(self) -> Result<Header, NoHeader> {

@@ -6,6 +6,7 @@ use unicode_normalization::UnicodeNormalization;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::columns::plain;
+use super::fields::Kind;
 use super::sheet::Sheet;
 use crate::output::{Quoted, listed, note};
 
@@ -27,10 +28,17 @@ impl Sheet<'_> {
         let with = if readings.is_empty() { String::new() } else { format!(", with {}", readings.join(", ")) };
         note(format!("read {origin} as a {} table{with}", self.kind()));
 
+        if self.layout.header.rows > 1 {
+            note(format!("the header is in row {}, and what is above it was left out", self.layout.header.rows));
+        }
+
         let only_labels = columns.iter().filter(|column| column.field.is_none());
         let keys = Vec::from_iter(only_labels.filter_map(|column| column.label.as_deref()));
         if !keys.is_empty() {
             note(format!("kept only as labels: {}", listed(&keys, usize::MAX)));
+        }
+        if self.kind() == Kind::Resources && self.layout.header.resembles_bookings() {
+            note("if these are bookings, name their resource, start and end with --column 'HEADING=FIELD'");
         }
         for doubt in doubts {
             note(doubt);

@@ -38,6 +38,27 @@ impl Row<'_> {
         self.layout.has(field)
     }
 
+    /// Whether version 0.1.0 kept the field's column as a label.
+    pub fn is_also_label(&self, field: &str) -> bool {
+        self.layout.header.position(field).is_some_and(|index| self.layout.header.columns[index].label.is_some())
+    }
+
+    /// Whether the field has a column under its very name.
+    pub fn is_headed(&self, field: &str) -> bool {
+        let header = &self.layout.header;
+        header.position(field).is_some_and(|index| header.columns[index].name.eq_ignore_ascii_case(field))
+    }
+
+    /// The dates that a cell has, which may be a list of days or periods.
+    pub(super) fn dates(&self, field: &str) -> Vec<Written> {
+        let Some(text) = self.text(field) else { return Vec::new() };
+        let texts = match field {
+            "closed" | "outages" => Vec::from_iter(typed::list::parts(text).flat_map(|part| part.split(".."))),
+            _ => vec![text],
+        };
+        texts.into_iter().filter_map(|text| Written::parse(text.trim()).ok()).collect()
+    }
+
     /// Absent if the cell is empty, or the table has no such field.
     pub fn text(&self, field: &str) -> Option<&str> {
         self.cells.get(self.layout.header.position(field)?).map(|cell| &**cell).filter(|cell| !cell.is_empty())
@@ -78,7 +99,8 @@ impl Row<'_> {
 
     /// The zone of a field's times: that of its heading, or else the row's, or else the flag's.
     pub fn zone(&self, field: &str) -> Parsed<Cow<'_, Zone>> {
-        if let Some(remark) = self.layout.remark(field) {
+        let of_clock = || self.layout.remark(clock_of(field)?);
+        if let Some(remark) = self.layout.remark(field).or_else(of_clock) {
             let unknown = format!("the heading has {} in brackets, which is not a time zone", Quoted(remark));
             return Zone::named(remark).map(Cow::Owned).map_err(|_| self.fault(field, unknown));
         }
@@ -99,11 +121,7 @@ impl Row<'_> {
 
     /// The date and the time of day of a start or an end may stand in columns of their own.
     pub fn written(&self, field: &str) -> Parsed<Option<Written>> {
-        let clock_field = match field {
-            "start" => "start time",
-            "end" => "end time",
-            _ => return self.optional(field, Written::parse),
-        };
+        let Some(clock_field) = clock_of(field) else { return self.optional(field, Written::parse) };
         let own = self.text(field);
         let (day, clock_field) = match (own, self.text(clock_field)) {
             (Some(text), None) if !date::is_clock(text) => return self.optional(field, Written::parse),
@@ -191,7 +209,7 @@ impl Row<'_> {
             }
             // A date that is wrong is an error of its own.
             Values::ClockOf(dated) => match self.optional(dated, Written::parse) {
-                Ok(Some(day)) => self.optional(field, |clock| day.at(clock)).map(drop),
+                Ok(Some(day)) => self.optional(field, |clock| day.at(clock)).and_then(|_| self.zone(field).map(drop)),
                 _ => Ok(()),
             },
             Values::Links => Ok(()),
@@ -230,6 +248,14 @@ impl Row<'_> {
         let Some(last) = self.cells.last().filter(|_| self.cells.len() > width) else { return Ok(()) };
         let (row, column, last) = (self.place(), self.cells.len(), Quoted(last));
         Err(format!("{row}, column {column}: {last} has no heading; a cell with {separator:?} in it needs quotes"))
+    }
+}
+
+fn clock_of(field: &str) -> Option<&'static str> {
+    match field {
+        "start" => Some("start time"),
+        "end" => Some("end time"),
+        _ => None,
     }
 }
 

@@ -36,8 +36,13 @@ impl<'a> Sheet<'a> {
         let layout = Layout { origin, header, settings, has_assumed_utc: Cell::new(false) };
         let mut sheet = Sheet { layout, text, last_row: usize::MAX };
         sheet.find_last_row()?;
-        sheet.settle_date_order(&TIME_FIELDS).map_err(|problem| invalid(format!("{origin}, {problem}")))?;
+        let fields = [TIME_FIELDS.as_slice(), if sheet.needs_date_column() { &["date"] } else { &[] }].concat();
+        reject_any(origin.path, sheet.settle_date_order(&fields).err().into_iter())?;
+        let required = Vec::from_iter(sheet.kind().required().iter().filter(|choice| sheet.has_any(choice)));
         let doubts = sheet.confirm_guesses();
+        if let Some(lost) = required.into_iter().find(|choice| !sheet.has_any(choice)) {
+            return Err(invalid(format!("{origin} needs {}, but {}", lost.join(" or "), doubts.join(", and "))));
+        }
         sheet.note_columns(&doubts);
         sheet.note_lookalikes();
         Ok(sheet)
@@ -49,6 +54,14 @@ impl<'a> Sheet<'a> {
 
     pub fn has(&self, field: &str) -> bool {
         self.layout.has(field)
+    }
+
+    fn has_any(&self, fields: &[&str]) -> bool {
+        fields.iter().any(|field| self.has(field))
+    }
+
+    fn needs_date_column(&self) -> bool {
+        self.has("date") && self.rows().any(|row| row.text("start").is_some_and(typed::date::is_clock))
     }
 
     pub fn label_keys(&self) -> impl Iterator<Item = &str> {
@@ -137,8 +150,9 @@ impl<'a> Sheet<'a> {
     fn infer_date_order(&self, fields: &[&str]) -> Parsed<Option<DateOrder>> {
         let mut first_ambiguous = None;
         for row in self.rows() {
-            for field in fields {
-                let Some(written) = row.text(field).and_then(|text| Written::parse(text).ok()) else { continue };
+            for (field, written) in
+                fields.iter().flat_map(|field| row.dates(field).into_iter().map(move |own| (field, own)))
+            {
                 if let Some(order) = written.proves_order() {
                     return Ok(Some(order));
                 }
@@ -173,7 +187,7 @@ impl<'a> Sheet<'a> {
         }
         for (field, companions) in self.kind().companions() {
             let index = self.layout.header.position(field).filter(|index| self.layout.header.columns[*index].is_guess);
-            if let Some(index) = index.filter(|_| !companions.iter().any(|other| self.has(other))) {
+            if let Some(index) = index.filter(|_| !self.has_any(companions)) {
                 doubts.push(self.demote(index, &format!("that counts only beside {}", companions.join(" or "))));
             }
         }
@@ -189,14 +203,10 @@ impl<'a> Sheet<'a> {
 
     fn confirm(&mut self, field: &'static str, values: Values, is_guess: bool) -> Parsed<()> {
         if values == Values::DayOfStart && is_guess {
-            let is_needed = self.rows().any(|row| row.text("start").is_some_and(typed::date::is_clock));
-            return match is_needed {
-                // The table cannot do without it, so its problems are errors.
-                true => self.settle_date_order(&[field]).or(Ok(())),
-                false => Err("the starts have dates of their own".into()),
-            };
+            let problem = || "no start is a time of day alone, such as 09:00".into();
+            return self.needs_date_column().then_some(()).ok_or_else(problem);
         }
-        if matches!(values, Values::Time | Values::DayOfStart) {
+        if matches!(values, Values::Time | Values::DayOfStart | Values::Days | Values::Periods) {
             self.settle_date_order(&[field])?;
         }
         match values {
@@ -204,10 +214,19 @@ impl<'a> Sheet<'a> {
             Values::Links => self.confirm_links(field),
             _ => {
                 let has_assumed_utc = self.layout.has_assumed_utc.get();
-                let outcome = self.rows().try_for_each(|row| row.check(field, values));
+                let outcome = self.confirm_values(field, values);
                 self.layout.has_assumed_utc.set(has_assumed_utc);
                 outcome
             }
+        }
+    }
+
+    /// A few bad values are slips, which reading then reports, unless version 0.1.0 took the column as a label.
+    fn confirm_values(&self, field: &str, values: Values) -> Parsed<()> {
+        let mut outcomes = self.rows().filter(|row| row.text(field).is_some()).map(|row| row.check(field, values));
+        match self.rows().next().is_some_and(|row| row.is_also_label(field)) {
+            true => outcomes.try_for_each(|outcome| outcome),
+            false => by_majority(outcomes),
         }
     }
 
@@ -215,20 +234,20 @@ impl<'a> Sheet<'a> {
     fn confirm_links(&self, field: &str) -> Parsed<()> {
         let ids = HashSet::<String>::from_iter(self.rows().filter_map(|row| row.task_id().ok()));
         let is_known = |id: &str| ids.contains(id) || (self.layout.settings.is_booked)(id);
-        let mut balance = 0_i64;
-        let mut first_problem = None;
-        for row in self.rows() {
-            match row.optional(field, |text| typed::list::of_known(text, &is_known).map(drop)) {
-                Ok(None) => {}
-                Ok(Some(())) => balance += 1,
-                Err(problem) => {
-                    balance -= 1;
-                    first_problem.get_or_insert(problem);
-                }
-            }
-        }
-        first_problem.filter(|_| balance < 0).map_or(Ok(()), Err)
+        let links = |row: Row| row.optional(field, |text| typed::list::of_known(text, &is_known).map(drop)).transpose();
+        by_majority(self.rows().filter_map(links))
     }
+}
+
+/// Fails, with the first problem, if most do.
+fn by_majority(outcomes: impl Iterator<Item = Parsed<()>>) -> Parsed<()> {
+    let mut balance = 0_i64;
+    let mut first_problem = None;
+    for outcome in outcomes {
+        balance += if outcome.is_ok() { 1 } else { -1 };
+        first_problem = first_problem.or(outcome.err());
+    }
+    first_problem.filter(|_| balance < 0).map_or(Ok(()), Err)
 }
 
 /// It begins with a word like "Total", and has nothing else but figures.

@@ -36,6 +36,9 @@ pub fn read(sheet: &Sheet, resources: &[String], bookings: &mut Bookings, mentio
     bookings.label_keys.extend(sheet.label_keys().map(String::from));
     bookings.has_priorities |= sheet.has("priority");
     bookings.has_pauses |= sheet.has("pausable");
+    bookings.has_units |= sheet.has("units");
+    bookings.has_setups |= sheet.has("setup");
+    bookings.has_teardowns |= sheet.has("teardown");
     let allowance = recurrence::allowance();
     let mut reader =
         Reader { bookings, mentions, resources, twins: HashMap::new(), allowance, series_bytes: 0, all_day_rows: 0 };
@@ -64,7 +67,7 @@ impl Reader<'_> {
             self.mentions.add(row, "resource", name);
         }
         let rule = row.optional("rrule", Recurrence::parse)?;
-        booking.id = id.map_or_else(|| self.make_id(&booking), String::from);
+        booking.id = id.map_or_else(|| self.make_id(row, &booking), String::from);
         if row.has_column("rrule") {
             self.bookings.series.entry(booking.id.clone()).or_insert(row.place());
         }
@@ -110,9 +113,14 @@ impl Reader<'_> {
 
     /// An id comes from all that the row says and from how many like it came before, and not from its number. So a
     /// second import books nothing twice, even after rows were added or sorted. Later versions must make the same ids.
-    fn make_id(&mut self, booking: &ReserveRequest) -> String {
+    fn make_id(&mut self, row: &Row, booking: &ReserveRequest) -> String {
         self.bookings.has_made_up_ids = true;
-        let hash = xxh3_128(&booking.encode_to_vec()) as u64;
+        let mut hashed = booking.clone();
+        hashed.pausable &= !row.is_also_label("pausable");
+        if row.is_also_label("priority") {
+            hashed.priority = 0;
+        }
+        let hash = xxh3_128(&hashed.encode_to_vec()) as u64;
         match self.twins.entry(hash).and_modify(|count| *count += 1).or_insert(1) {
             1 => format!("row-{hash:016x}"),
             count => format!("row-{hash:016x}-{count}"),
@@ -169,7 +177,11 @@ fn whole_days(row: &Row) -> Parsed<Period> {
     let next_day = |field, time: Time| Ok::<_, String>(row.zone(field)?.days_after(time, 1));
     let start = midnight("start", row.require("start", row.written("start")?)?)?;
     let end = match row.written("end")? {
-        None => next_day("start", start)?,
+        None => {
+            let length = row.length("duration")?.unwrap_or_default();
+            let days = length.0.unsigned_abs().div_ceil(Length::DAY.0.unsigned_abs()).max(1);
+            row.zone("start")?.days_after(start, days.try_into().map_err(|_| row.fault("duration", "it is too long"))?)
+        }
         Some(written) => {
             let day = midnight("end", written)?;
             let is_midnight_after = written.has_clock() && row.settle("end", written)? == day && day > start;

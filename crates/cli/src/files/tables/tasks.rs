@@ -10,7 +10,7 @@ use super::orders::{self, Step};
 use super::{Mentions, Resources};
 use crate::files::table::{self, Row, Sheet};
 use crate::files::{Entry, reject_any};
-use crate::output::note;
+use crate::output::{Quoted, note};
 use crate::time::{Length, Period, Time};
 use crate::typed::{self, Parsed};
 
@@ -45,6 +45,8 @@ struct Reader<'a> {
     mentions: &'a mut Mentions,
     is_known_id: &'a dyn Fn(&str) -> bool,
     has_open_end: bool,
+    /// The first row that joined an earlier one though no column is headed `id`, with the task's id.
+    unsure_merge: Option<Entry<String>>,
 }
 
 pub fn read(sheet: &Sheet, resources: &Resources, mentions: &mut Mentions) -> Result<Vec<Entry<Task>>> {
@@ -58,10 +60,15 @@ pub fn read(sheet: &Sheet, resources: &Resources, mentions: &mut Mentions) -> Re
         mentions,
         is_known_id: &|id| ids.contains(id) || (sheet.layout.settings.is_booked)(id),
         has_open_end: false,
+        unsure_merge: None,
     };
     sheet.for_each_row(|row| reader.read(row))?;
     if reader.has_open_end {
         note("a task without a latest end may run until a year after it is due");
+    }
+    if let Some(Entry { place, value: id }) = &reader.unsure_merge {
+        let id = Quoted(id);
+        note(format!("{place} was read as another way to do {id}; rows with an `id` each are tasks of their own"));
     }
     let steps = Vec::from_iter(reader.drafts.iter().map(|draft| draft.step));
     let mut tasks = Vec::from_iter(reader.drafts.into_iter().map(|draft| draft.finish(resources)));
@@ -73,6 +80,9 @@ impl Reader<'_> {
     fn read(&mut self, row: &Row) -> Parsed<()> {
         let id = row.task_id()?;
         let index = self.by_id.get(&id).copied();
+        if index.is_some() && (row.text("id").is_none() || !row.is_headed("id")) {
+            self.unsure_merge.get_or_insert_with(|| row.entry(id.clone()));
+        }
         let earlier = index.map(|index| &self.drafts[index]);
         let duration = row.positive_length("duration")?.or(earlier.map(|draft| draft.alternatives[0].duration));
         let due = row.time("due")?.or(earlier.and_then(|draft| draft.entry.value.due).map(|due| Some(due).into()));
