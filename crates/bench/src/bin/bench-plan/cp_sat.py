@@ -7,6 +7,9 @@ than one with holes in its domain. It has one no-overlap or cumulative constrain
 make one task worth more than all those of lower priority. Times are divided by their greatest common divisor.
 Building the model does not count against the time limit.
 
+If the file has `by_priority`, it solves for one priority at a time instead, from the highest down. Each gets an equal
+share of the time that is left, starts from the last schedule, and may not lose what the earlier ones gained.
+
 If the file has `homes`, a list of reservations, it must place every task and move the fewest of those instead.
 """
 
@@ -177,14 +180,48 @@ class Model:
         status = solver.solve(self.model)
         if status in (cp_model.MODEL_INVALID, cp_model.INFEASIBLE):
             sys.exit(f"the model is wrong: {solver.status_name(status)} {self.model.validate()}")
+        return self.result(None if status == cp_model.UNKNOWN else solver, status == cp_model.OPTIMAL)
+
+    def result(self, solver: cp_model.CpSolver | None, is_optimal: bool) -> Json:
         placed, unassigned = [], []
         for task, picks, is_placed in zip(self.tasks, self.picks, self.is_placed):
-            if status != cp_model.UNKNOWN and solver.value(is_placed):
+            if solver and solver.value(is_placed):
                 placed.append(self.reservation(solver, task, picks))
             else:
                 unassigned.append({"id": task["id"]})
-        bound = len(unassigned) if status == cp_model.OPTIMAL else 0
+        bound = len(unassigned) if is_optimal else 0
         return {"placed": placed, "unassigned": unassigned, "unassignedLowerBound": bound}
+
+
+class ByPriorityModel(Model):
+    def add_objective(self) -> None:
+        self.levels: dict[int, list[cp_model.IntVar]] = defaultdict(list)
+        for task, is_placed in zip(self.tasks, self.is_placed):
+            self.levels[task.get("priority", 0)].append(is_placed)
+
+    def solve(self, time_limit: float, workers: int) -> Json:
+        priorities = sorted(self.levels, reverse=True)
+        best: cp_model.CpSolver | None = None
+        is_optimal = True
+        for rank, priority in enumerate(priorities):
+            count = sum(self.levels[priority])
+            stage = self.model.clone()
+            stage.maximize(count)
+            # Presolve then drops the tasks whose turn has not come.
+            stage.add_bool_and(~placed for lower in priorities[rank + 1 :] for placed in self.levels[lower])
+            if best:
+                for index, value in enumerate(best.response_proto.solution):
+                    stage.add_hint(stage.get_int_var_from_proto_index(index), value)
+            solver = new_solver(max(time_limit, 0) / (len(priorities) - rank), workers)
+            status = solver.solve(stage)
+            if status in (cp_model.MODEL_INVALID, cp_model.INFEASIBLE):
+                sys.exit(f"the model is wrong: {solver.status_name(status)} {stage.validate()}")
+            time_limit -= solver.wall_time
+            is_optimal &= status == cp_model.OPTIMAL
+            if status != cp_model.UNKNOWN:
+                best = solver
+                self.model.add(count >= solver.value(count))
+        return self.result(best, is_optimal)
 
 
 class RepairModel(Model):
@@ -239,5 +276,5 @@ def new_solver(time_limit: float, workers: int) -> cp_model.CpSolver:
 
 if __name__ == "__main__":
     given = json.load(sys.stdin)
-    model = RepairModel(given) if "homes" in given else Model(given)
-    json.dump(model.solve(float(sys.argv[1]), int(sys.argv[2])), sys.stdout)
+    kind = RepairModel if "homes" in given else ByPriorityModel if given.get("by_priority") else Model
+    json.dump(kind(given).solve(float(sys.argv[1]), int(sys.argv[2])), sys.stdout)

@@ -35,7 +35,8 @@ enum Command {
         /// Run only the problems whose names contain one of these.
         #[arg(long, value_delimiter = ',')]
         only: Vec<String>,
-        /// CP-SAT runs once with each of these numbers of workers, and its best result counts.
+        /// CP-SAT runs with each of these numbers of workers, with all priorities at once and with one at a time. Its
+        /// best result counts.
         #[arg(long, value_delimiter = ',', default_value = "2,8")]
         workers: Vec<u32>,
         #[command(flatten)]
@@ -112,16 +113,21 @@ async fn compare(problems: &[Problem], python: PathBuf, workers: &[u32]) -> Resu
     let server = Server::in_memory();
     let client = server.client().await;
     println!(
-        "| Problem | Tasks | Slotwise, 1 s | Took | Bound | CP-SAT, 10 s | Workers | Slotwise is |\n{}|",
+        "| Problem | Tasks | Slotwise, 1 s | Took | Bound | CP-SAT, 10 s | Its best setup | Slotwise is |\n{}|",
         "|---".repeat(8)
     );
     let mut defeats = 0;
     for problem in problems {
         let ours = problem.plan(&client, PlanRequest { time_limit: seconds(1), ..Default::default() }).await?;
-        let runs = workers.iter().map(|count| Ok((problem.cp_sat(&python, 10, *count)?, count)));
-        let runs = runs.collect::<Result<Vec<_>>>()?;
+        let mut runs = Vec::new();
+        for count in workers {
+            runs.push((problem.cp_sat(&python, 10, *count, false)?, format!("{count} workers")));
+            if ours.losses.len() > 1 {
+                runs.push((problem.cp_sat(&python, 10, *count, true)?, format!("{count} workers, by priority")));
+            }
+        }
         let best = runs.iter().min_by_key(|(run, _)| (&run.losses, !is_proven(run)));
-        let (theirs, count) = best.context("--workers is empty")?;
+        let (theirs, setup) = best.context("--workers is empty")?;
         let verdict = match ours.losses.cmp(&theirs.losses) {
             Ordering::Less => "better",
             Ordering::Equal => "equal",
@@ -129,7 +135,7 @@ async fn compare(problems: &[Problem], python: PathBuf, workers: &[u32]) -> Resu
         };
         defeats += usize::from(ours.losses > theirs.losses);
         println!(
-            "| {} | {} | {} | {:.2} s | {} | {}{} | {count} | {verdict} |",
+            "| {} | {} | {} | {:.2} s | {} | {}{} | {setup} | {verdict} |",
             problem.name,
             problem.tasks.len(),
             joined(&ours.losses),

@@ -63,9 +63,11 @@ impl Problem {
         self.checked(result, time)
     }
 
-    pub fn cp_sat(&self, python: &Path, seconds: u32, workers: u32) -> Result<Solution> {
+    pub fn cp_sat(&self, python: &Path, seconds: u32, workers: u32, by_priority: bool) -> Result<Solution> {
+        let mut input = self.to_json()?;
+        input["by_priority"] = by_priority.into();
         let started = Instant::now();
-        let answer = run_cp_sat(python, &self.to_json()?, seconds, workers).with_context(|| self.name.clone())?;
+        let answer = run_cp_sat(python, &input, seconds, workers).with_context(|| self.name.clone())?;
         self.checked(from_json("PlanResult", &answer)?, started.elapsed())
     }
 
