@@ -3,7 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use prost::Message;
+use slotwise_proto::encoded::{Bytes, decode, encode};
 use tokio::time::Instant;
 use tonic::Code;
 
@@ -55,12 +57,19 @@ impl Client {
         }
     }
 
-    pub(crate) async fn unary<Q, A>(&self, path: &'static str, request: Q, repeat: Repeat) -> Result<A>
-    where
-        Q: Message + Clone + 'static,
-        A: Message + Default + 'static,
-    {
-        self.timed(repeat, self.retrying(repeat, |_| self.transport.unary(path, request.clone()))).await
+    pub(crate) async fn unary<A: Message + Default>(
+        &self,
+        path: &'static str,
+        request: impl Message,
+        repeat: Repeat,
+    ) -> Result<A> {
+        let answer = self.exchange(path, encode(&request), repeat).await?;
+        decode(&answer).map_err(|status| Error::from(status).in_doubt(repeat != Repeat::Harmless))
+    }
+
+    /// Boxed, so that it is compiled once.
+    fn exchange(&self, path: &'static str, request: Bytes, repeat: Repeat) -> BoxFuture<'_, Result<Bytes>> {
+        Box::pin(self.timed(repeat, self.retrying(repeat, move |_| self.transport.unary(path, request.clone()))))
     }
 
     pub(crate) async fn timed<T>(&self, repeat: Repeat, call: impl Future<Output = Result<T>>) -> Result<T> {

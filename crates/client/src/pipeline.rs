@@ -122,7 +122,11 @@ async fn open(transport: &Transport, namespace: String) -> Result<Stream> {
         }
         counter.fetch_add(batch.len(), Relaxed);
         let (operations, replies): (_, Vec<Reply>) = batch.into_iter().unzip();
-        Poll::Ready(sent.send(replies).ok().map(|()| PipelineRequest { namespace: namespace.clone(), operations }))
+        Poll::Ready(sent.send(replies).ok().map(|()| PipelineRequest {
+            namespace: namespace.clone(),
+            operations,
+            ..Default::default()
+        }))
     });
     let answers = transport.stream(PATH, requests).await?;
     tokio::spawn(deliver(answers, in_flight, unanswered, waiting));

@@ -1,6 +1,7 @@
 //! The connections, and single attempts at calls over them.
 
 use std::io;
+use std::marker::PhantomData;
 use std::path::PathBuf;
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -10,6 +11,7 @@ use futures_util::future::BoxFuture;
 use futures_util::{FutureExt, Stream, StreamExt, TryFutureExt};
 use hyper_util::rt::TokioIo;
 use prost::Message;
+use slotwise_proto::encoded::{Bytes, BytesCodec, Requests, decode};
 use slotwise_proto::transport::{ChannelPool, ChannelShare, with_windows};
 use tokio::net::UnixStream;
 use tonic::client::Grpc;
@@ -17,7 +19,6 @@ use tonic::codegen::http::uri::PathAndQuery;
 use tonic::metadata::{Ascii, MetadataValue};
 use tonic::transport::{Channel, Endpoint, Uri};
 use tonic::{Code, Request, Status, Streaming};
-use tonic_prost::ProstCodec;
 
 use crate::round_robin::{RoundRobin, Turn};
 use crate::{Error, Result, Tls};
@@ -165,45 +166,54 @@ impl Transport {
         Ok((grpc, request))
     }
 
-    pub async fn unary<Q: Message + 'static, A: Message + Default + 'static>(
-        &self,
-        path: &'static str,
-        message: Q,
-    ) -> Result<A> {
-        let (mut grpc, mut request) = self.prepare(self.current_pool().for_unary(), message).await?;
-        self.timeout.inspect(|timeout| request.set_timeout(*timeout));
-        Ok(grpc.unary(request, PathAndQuery::from_static(path), ProstCodec::default()).await?.into_inner())
+    // These two are boxed and take encoded messages, so that they are compiled once, and in this crate.
+
+    pub fn unary(&self, path: &'static str, message: Bytes) -> BoxFuture<'_, Result<Bytes>> {
+        Box::pin(async move {
+            let (mut grpc, mut request) = self.prepare(self.current_pool().for_unary(), message).await?;
+            self.timeout.inspect(|timeout| request.set_timeout(*timeout));
+            Ok(grpc.unary(request, PathAndQuery::from_static(path), BytesCodec).await?.into_inner())
+        })
+    }
+
+    fn open(&self, path: &'static str, messages: Requests) -> BoxFuture<'_, Result<Opened>> {
+        Box::pin(async move {
+            let share = self.current_pool().for_stream();
+            let (mut grpc, request) = self.prepare(share.channel(), messages).await?;
+            let response = grpc.streaming(request, PathAndQuery::from_static(path), BytesCodec).await?;
+            Ok(Opened { messages: response.into_inner(), _share: share })
+        })
     }
 
     /// Opens a call that streams either way or both.
-    pub async fn stream<Q: Message + 'static, A: Message + Default + 'static>(
+    pub async fn stream<Q: Message + 'static, A>(
         &self,
         path: &'static str,
         messages: impl Stream<Item = Q> + Send + 'static,
     ) -> Result<Answers<A>> {
-        let share = self.current_pool().for_stream();
-        let (mut grpc, request) = self.prepare(share.channel(), messages).await?;
-        let response = grpc.streaming(request, PathAndQuery::from_static(path), ProstCodec::default()).await?;
-        Ok(Answers { messages: response.into_inner(), _share: share })
+        let opened = self.open(path, Requests::of(messages)).await?;
+        Ok(Answers(opened, PhantomData))
     }
 }
 
-/// The messages that come back on a stream.
-pub struct Answers<A> {
-    messages: Streaming<A>,
+struct Opened {
+    messages: Streaming<Bytes>,
     _share: ChannelShare,
 }
 
-impl<A> Answers<A> {
+/// The messages that come back on a stream.
+pub struct Answers<A>(Opened, PhantomData<fn() -> A>);
+
+impl<A: Message + Default> Answers<A> {
     pub async fn message(&mut self) -> Result<Option<A>, Status> {
-        self.messages.message().await
+        self.next().await.transpose()
     }
 }
 
-impl<A> Stream for Answers<A> {
+impl<A: Message + Default> Stream for Answers<A> {
     type Item = Result<A, Status>;
 
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        self.messages.poll_next_unpin(context)
+        self.0.messages.poll_next_unpin(context).map(|message| message.map(|bytes| decode(&bytes?)))
     }
 }

@@ -1,6 +1,7 @@
 //! The small writes, which concurrent callers send down one shared pipeline.
 
 use prost::Message;
+use slotwise_proto::encoded::{decode, encode};
 use slotwise_proto::v1::operation::Kind;
 use slotwise_proto::v1::*;
 
@@ -92,7 +93,6 @@ impl Client {
             return stream.send(Operation { kind: Some(request.into_kind()) }).await.map(W::answer);
         }
         self.fill(request.namespace());
-        // Boxed, so that the common path above does not carry this large future around.
-        Box::pin(self.transport.unary(W::PATH, request)).await
+        Ok(decode(&self.transport.unary(W::PATH, encode(&request)).await?)?)
     }
 }

@@ -5,7 +5,9 @@
 
 mod codec;
 mod shortcuts;
-// Shared by the server and the client, and no part of the stable API.
+// These two are shared by the server and the client, and are no part of the stable API.
+#[doc(hidden)]
+pub mod encoded;
 #[doc(hidden)]
 pub mod transport;
 

@@ -4,17 +4,18 @@ use std::error::Error as _;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use futures_util::{Stream, StreamExt, stream};
 use http::uri::PathAndQuery;
 use prost::Message;
+use slotwise_proto::encoded::{Bytes, BytesCodec, Requests, decode, encode};
 use slotwise_proto::transport::{ChannelPool, ChannelShare, is_tonic_timeout, with_windows};
 use slotwise_proto::v1::ErrorReason;
 use slotwise_store::postgres::Member;
 use tokio_util::sync::CancellationToken;
 use tonic::client::Grpc;
-use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
-use tonic::{Code, Request, Status, Streaming};
-use tonic_prost::ProstCodec;
+use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity};
+use tonic::{Code, Request, Status};
 
 use crate::caller::Caller;
 use crate::config::Tls;
@@ -53,78 +54,75 @@ impl Peer {
     }
 
     /// Makes a call with one request and one answer.
-    pub async fn ask<Q, A>(&self, caller: &Caller, path: &'static str, request: Q) -> Result<A>
-    where
-        Q: Message + 'static,
-        A: Message + Default + 'static,
-    {
-        let answers = self.open(self.channels.for_unary(), caller, path, stream::iter([request])).await?;
-        self.only_answer(self.relay_all(answers, None)).await
+    pub async fn ask<A: Message + Default>(
+        &self,
+        caller: &Caller,
+        path: &'static str,
+        request: &impl Message,
+    ) -> Result<A> {
+        self.decode(&self.exchange(caller, path, encode(request)).await?)
     }
 
     /// Makes a call with a stream of requests and one answer.
-    pub async fn upload<Q, A>(
+    pub async fn upload<Q: Message + 'static, A: Message + Default>(
         &self,
         caller: &Caller,
         path: &'static str,
         requests: impl Stream<Item = Q> + Send + 'static,
-    ) -> Result<A>
-    where
-        Q: Message + 'static,
-        A: Message + Default + 'static,
-    {
-        self.only_answer(self.call(caller, path, requests).await?).await
+    ) -> Result<A> {
+        let answers = self.open(Some(self.channels.for_stream()), caller, path, Requests::of(requests)).await?;
+        self.decode(&self.only_answer(answers).await?)
     }
 
     /// Makes a call with a stream of answers.
-    pub async fn call<Q, A>(
+    pub async fn call<Q: Message + 'static, A: Message + Default + 'static>(
         &self,
         caller: &Caller,
         path: &'static str,
         requests: impl Stream<Item = Q> + Send + 'static,
-    ) -> Result<Answers<A>>
-    where
-        Q: Message + 'static,
-        A: Message + Default + 'static,
-    {
-        let share = self.channels.for_stream();
-        let answers = self.open(share.channel(), caller, path, requests).await?;
-        Ok(self.relay_all(answers, Some(share)))
+    ) -> Result<Answers<A>> {
+        let answers = self.open(Some(self.channels.for_stream()), caller, path, Requests::of(requests)).await?;
+        let peer = self.clone();
+        Ok(answers.map(move |answer| peer.decode(&answer?)).boxed())
     }
 
-    /// Opens a call with the caller's credentials and deadline. Calls of all four shapes are alike on the wire.
-    async fn open<Q, A>(
+    fn decode<A: Message + Default>(&self, answer: &[u8]) -> Result<A> {
+        decode(answer).map_err(|status| self.relay(status))
+    }
+
+    /// Boxed, so that it is compiled once.
+    fn exchange<'a>(&'a self, caller: &'a Caller, path: &'static str, request: Bytes) -> BoxFuture<'a, Result<Bytes>> {
+        Box::pin(async move { self.only_answer(self.open(None, caller, path, Requests::one(request)).await?).await })
+    }
+
+    /// Opens a call with the caller's credentials and deadline. Calls of all four shapes are alike on the wire, but a
+    /// stream has a share of a connection.
+    async fn open(
         &self,
-        channel: Channel,
+        share: Option<ChannelShare>,
         caller: &Caller,
         path: &'static str,
-        requests: impl Stream<Item = Q> + Send + 'static,
-    ) -> Result<Streaming<A>>
-    where
-        Q: Message + 'static,
-        A: Message + Default + 'static,
-    {
+        requests: Requests,
+    ) -> Result<Answers<Bytes>> {
         let mut request = Request::new(requests);
         caller.forward_in(&mut request);
+        let channel = share.as_ref().map_or_else(|| self.channels.for_unary(), ChannelShare::channel);
         let mut grpc = Grpc::new(channel).max_decoding_message_size(usize::MAX);
         let opening = async {
             grpc.ready().await.map_err(|_| self.lost().untouched())?;
-            let response = grpc.streaming(request, PathAndQuery::from_static(path), ProstCodec::default()).await;
+            let response = grpc.streaming(request, PathAndQuery::from_static(path), BytesCodec).await;
             response.map_err(|status| self.relay(status))
         };
-        Ok(self.gone.run_until_cancelled(opening).await.ok_or_else(|| self.lost())??.into_inner())
-    }
-
-    fn relay_all<A: Send + 'static>(&self, answers: Streaming<A>, share: Option<ChannelShare>) -> Answers<A> {
+        let answers = self.gone.run_until_cancelled(opening).await.ok_or_else(|| self.lost())??.into_inner();
         let relayed = stream::try_unfold((answers, self.clone(), share), |(mut answers, peer, share)| async move {
             let answer = peer.gone.run_until_cancelled(answers.message()).await.ok_or_else(|| peer.lost())?;
             let answer = answer.map_err(|status| peer.relay(status))?;
             Ok(answer.map(|answer| (answer, (answers, peer, share))))
         });
-        relayed.boxed()
+        Ok(relayed.boxed())
     }
 
-    async fn only_answer<A>(&self, mut answers: Answers<A>) -> Result<A> {
+    async fn only_answer(&self, mut answers: Answers<Bytes>) -> Result<Bytes> {
         let answer = answers.next().await.ok_or_else(|| self.lost())??;
         // Reading on to the trailers closes the stream without a reset.
         answers.next().await;
