@@ -15,14 +15,17 @@ pub struct Records<'a> {
 pub type Record<'a> = Vec<Cow<'a, str>>;
 
 impl<'a> Records<'a> {
+    /// The separator must be ASCII.
     pub fn new(text: &'a str, separator: char) -> Records<'a> {
         Records { rest: text, separator }
     }
 
     fn plain(&mut self) -> &'a str {
+        // By bytes, since most of the time of a large import goes here.
+        let separator = self.separator as u8;
+        let end = self.rest.bytes().position(|byte| byte == separator || byte == b'\r' || byte == b'\n');
         let field;
-        (field, self.rest) =
-            self.rest.split_at(self.rest.find([self.separator, '\r', '\n']).unwrap_or(self.rest.len()));
+        (field, self.rest) = self.rest.split_at(end.unwrap_or(self.rest.len()));
         field
     }
 
