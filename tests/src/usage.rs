@@ -30,6 +30,14 @@ impl Server {
         self.status_bytes("VmHWM:")
     }
 
+    /// All that its threads have used so far, to a hundredth of a second.
+    pub fn processor_time(&self) -> Duration {
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.pid().as_raw_nonzero())).unwrap();
+        let after_name = stat.rsplit_once(')').unwrap().1.split_whitespace();
+        let user_and_system = after_name.skip(11).take(2).map(|ticks| ticks.parse::<u64>().unwrap());
+        Duration::from_millis(10 * user_and_system.sum::<u64>())
+    }
+
     fn status_bytes(&self, label: &str) -> usize {
         let status = fs::read_to_string(format!("/proc/{}/status", self.pid().as_raw_nonzero())).unwrap();
         let kibibytes = status.lines().find_map(|line| line.strip_prefix(label)?.trim().strip_suffix(" kB"));

@@ -21,6 +21,7 @@ METHOD_NAMES = {
     "GetProfile": "profile",
 }
 ARGUMENT_NAMES = {"interval": "start", "outage": "start", "claims": "resources", "name": "resource", "chunk": "file"}
+SET_BY_THE_CLIENT = {"namespace", "page_token", "omit_records"}
 RECORD_NAMES = {
     "Plan": ["PlanResult"],
     "Booking": [
@@ -41,7 +42,7 @@ RECORD_NAMES = {
 def test_every_field_of_every_call_is_an_argument(rpc: str) -> None:
     snake_case = "".join(f"_{letter.lower()}" if letter.isupper() else letter for letter in rpc).lstrip("_")
     arguments = inspect.signature(getattr(slotwise.Client, METHOD_NAMES.get(rpc, snake_case))).parameters
-    fields = {field.name for field in MESSAGES[short_name(METHODS[rpc].input_type)].field} - {"namespace", "page_token"}
+    fields = {field.name for field in MESSAGES[short_name(METHODS[rpc].input_type)].field} - SET_BY_THE_CLIENT
     assert [name for name in fields if name not in arguments and ARGUMENT_NAMES.get(name) not in arguments] == []
 
 

@@ -2,6 +2,7 @@
 
 mod booking;
 mod cluster;
+mod floor;
 mod footprint;
 mod gap;
 mod growth;
@@ -11,6 +12,7 @@ mod systems;
 mod trial;
 mod unary;
 mod waits;
+mod watchers;
 mod work;
 
 use std::time::Duration;
@@ -41,12 +43,16 @@ struct Options {
 enum Part {
     /// Durable bookings by one caller
     Lone,
+    /// The same, beside an empty round trip and a bare sync
+    Floor,
     /// Durable bookings by 64 callers
     Concurrent,
     /// Durable bookings, 256 a message
     Pipelined,
     /// Unary Reserve in memory, beside the health check
     Unary,
+    /// The cost of a write beside watchers of other resources
+    Watchers,
     /// The first gap behind 100,000 bookings
     Gap,
     /// Memory, snapshots and restart at a million reservations
@@ -76,6 +82,8 @@ async fn main() -> Result<()> {
     for part in if options.parts.is_empty() { Part::value_variants() } else { &options.parts } {
         match part {
             Part::Lone => booking::compare(&options, trial::Load::LONE).await?,
+            Part::Floor => floor::compare(&options).await?,
+            Part::Watchers => watchers::compare(&options).await?,
             Part::Concurrent => booking::compare(&options, trial::Load::CONCURRENT).await?,
             Part::Pipelined => booking::compare(&options, trial::Load::PIPELINED).await?,
             Part::Unary => unary::compare(&options).await?,

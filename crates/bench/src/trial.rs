@@ -10,6 +10,9 @@ use futures_util::stream::FuturesUnordered;
 use crate::systems::System;
 use crate::work::{self, Work};
 
+/// Not counted for any system. A log file is slower while it grows for the first time.
+const WARM_UP: Duration = Duration::from_millis(500);
+
 #[derive(Clone, Copy)]
 pub struct Load {
     pub title: &'static str,
@@ -64,7 +67,8 @@ impl Trial {
             outcomes.borrow_mut().extend(bookings.into_iter().zip(accepted));
             Ok(())
         };
-        let trial = Trial::run(load, |elapsed| elapsed >= time, book).await?;
+        Trial::run(load, |elapsed| elapsed >= WARM_UP, &book).await?;
+        let trial = Trial::run(load, |elapsed| elapsed >= time, &book).await?;
         work::check(&outcomes.take(), system.stored().await?)?;
         Ok(trial)
     }

@@ -3,14 +3,13 @@
 use std::cell::RefCell;
 
 use anyhow::Result;
-use slotwise_client::Code;
 use slotwise_client::v1::reservation_service_client::ReservationServiceClient;
 use slotwise_tests::Server;
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_client::HealthClient;
 
 use crate::Options;
-use crate::systems::slotwise::{Slotwise, is_accepted};
+use crate::systems::slotwise::{Slotwise, reserve_alone};
 use crate::trial::{Load, Table, Trial};
 use crate::work::Work;
 
@@ -20,11 +19,8 @@ pub async fn compare(options: &Options) -> Result<()> {
         let server = Server::in_memory();
         Slotwise::prepare(&server, "", 1000).await?;
         let (channel, work) = (server.channel().await, RefCell::new(Work::on(1000)));
-        let reserve = async |_| {
-            let request = work.borrow_mut().next().request();
-            let answer = ReservationServiceClient::new(channel.clone()).reserve(request).await;
-            is_accepted(answer.map_or_else(|status| status.code(), |_| Code::Ok)).map(drop)
-        };
+        let stub = ReservationServiceClient::new(channel.clone());
+        let reserve = async |_| reserve_alone(&stub, &work).await;
         table.add("Reserve", Trial::run(Load::CONCURRENT, is_over, reserve).await?);
         let check =
             async |_| Ok(HealthClient::new(channel.clone()).check(HealthCheckRequest::default()).await.map(drop)?);

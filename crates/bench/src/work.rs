@@ -7,6 +7,7 @@ use slotwise_client::v1::ReserveRequest;
 
 /// Resource-minutes to book in. About a tenth of the requests are refused once a million have been made.
 const ROOM_MINUTES: i64 = 1_300_000_000;
+const ID_PREFIX: &str = "order-2027-";
 
 /// Times are in minutes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -25,7 +26,11 @@ pub struct Work {
 
 impl Work {
     pub fn on(resources: i32) -> Work {
-        Work { rng: fastrand::Rng::with_seed(1), resources }
+        Work::seeded(resources, 1)
+    }
+
+    pub fn seeded(resources: i32, seed: u64) -> Work {
+        Work { rng: fastrand::Rng::with_seed(seed), resources }
     }
 
     pub fn next(&mut self) -> Booking {
@@ -34,7 +39,7 @@ impl Work {
             resource: self.rng.i32(0..self.resources),
             start,
             end: start + self.rng.i64(15..=120),
-            id: self.rng.u64(..),
+            id: self.rng.u64(..1 << 48),
         }
     }
 }
@@ -43,10 +48,14 @@ pub fn resource_name(resource: i32) -> String {
     format!("r{resource}")
 }
 
+pub fn id_number(text: &str) -> Result<u64> {
+    Ok(u64::from_str_radix(text.trim_start_matches(ID_PREFIX), 16)?)
+}
+
 impl Booking {
-    /// Sixteen bytes.
+    /// Its start is shared and its end is random, which is the hardest case for an index.
     pub fn id_text(&self) -> String {
-        format!("{:016x}", self.id)
+        format!("{ID_PREFIX}{:012x}", self.id)
     }
 
     pub fn request(&self) -> ReserveRequest {

@@ -5,6 +5,7 @@
 
 use slotwise_core::ledger::Ledger;
 
+use crate::assemble::assemble;
 use crate::format::{SnapshotReader, format_1, snapshot_chunks};
 use crate::{Error, FORMAT_VERSION, Result};
 
@@ -76,7 +77,7 @@ impl Reader {
         if !self.unread.is_empty() {
             return Err(Error::damaged("the backup is cut short"));
         }
-        let ledger = snapshot.finish()?;
+        let ledger = assemble(snapshot.finish()?)?;
         if self.format == 1 && !format_1::holds(&ledger) {
             return Err(Error::damaged("it claims format 1, and has fields of a later one"));
         }

@@ -3,6 +3,7 @@
 //! This crate is a part of the `slotwise` binary and has no stable API. Programs use `slotwise-client`.
 #![doc(hidden)]
 
+mod assemble;
 pub mod backup;
 pub mod conformance;
 mod error;

@@ -1,8 +1,9 @@
 //! Moving whole ledgers into and out of any store.
 
-use slotwise_core::ledger::{Change, Ledger};
+use slotwise_core::ledger::{Change, Ledger, Records};
 use slotwise_core::model::{Quoted, Revision};
 
+use crate::assemble::assemble;
 use crate::format::{SnapshotReader, replay, snapshot_chunks};
 use crate::{Error, Lease, Piece, Result, Store};
 
@@ -19,41 +20,61 @@ pub struct Loaded {
 
 /// Reads a namespace's snapshot and replays its log, handing each change to `replayed`.
 pub fn load(store: &dyn Store, namespace: &str, replayed: &mut dyn FnMut(Change)) -> Result<Loaded> {
-    let mut loaded = Loaded::default();
-    let mut snapshot: Option<(Revision, SnapshotReader)> = None;
-    let finish = |snapshot: Option<(Revision, SnapshotReader)>, loaded: &mut Loaded| {
-        let Some((revision, reader)) = snapshot else { return Ok(()) };
-        loaded.footprint = reader.footprint();
-        loaded.peak_footprint = loaded.footprint;
-        loaded.ledger = reader.finish()?;
-        if loaded.ledger.revision != revision {
+    let mut loader = Loader { namespace, snapshot: None, records: Records::default(), loaded: Loaded::default() };
+    let read = store.read(namespace, &mut |piece| loader.take(piece, replayed));
+    read.and_then(|()| loader.finish()).map_err(|error| error.at(format_args!("namespace {}", Quoted(namespace))))
+}
+
+struct Loader<'a> {
+    namespace: &'a str,
+    /// The snapshot that is being read, with the revision that it should have.
+    snapshot: Option<(Revision, SnapshotReader)>,
+    records: Records,
+    /// All but its ledger.
+    loaded: Loaded,
+}
+
+impl Loader<'_> {
+    fn take(&mut self, piece: Piece, replayed: &mut dyn FnMut(Change)) -> Result<()> {
+        match piece {
+            Piece::Snapshot(revision) => {
+                self.snapshot = Some((revision, SnapshotReader::default()));
+                Ok(())
+            }
+            Piece::Chunk(chunk) => {
+                self.loaded.snapshot_bytes += chunk.len() as u64;
+                let (_, reader) = self.snapshot.as_mut().ok_or_else(|| Error::damaged("a chunk has no snapshot"))?;
+                reader.push(self.namespace, &chunk)
+            }
+            Piece::Record(record) => {
+                self.end_snapshot()?;
+                let loaded = &mut self.loaded;
+                loaded.log_bytes += record.bytes.len() as u64;
+                let outcome = replay(self.namespace, &record, &mut self.records, &mut |change, turnover| {
+                    loaded.footprint = (loaded.footprint + turnover.added).saturating_sub(turnover.removed);
+                    loaded.peak_footprint = loaded.peak_footprint.max(loaded.footprint);
+                    replayed(change);
+                });
+                outcome.map_err(|error| error.at(format_args!("the log record for revision {}", record.first.0)))
+            }
+        }
+    }
+
+    fn end_snapshot(&mut self) -> Result<()> {
+        let Some((revision, reader)) = self.snapshot.take() else { return Ok(()) };
+        self.loaded.footprint = reader.footprint();
+        self.loaded.peak_footprint = self.loaded.footprint;
+        self.records = reader.finish()?;
+        if self.records.revision() != revision {
             return Err(Error::damaged("the snapshot is of the wrong revision"));
         }
         Ok(())
-    };
-    let read = store.read(namespace, &mut |piece| match piece {
-        Piece::Snapshot(revision) => {
-            snapshot = Some((revision, SnapshotReader::default()));
-            Ok(())
-        }
-        Piece::Chunk(chunk) => {
-            loaded.snapshot_bytes += chunk.len() as u64;
-            snapshot.as_mut().ok_or_else(|| Error::damaged("a chunk has no snapshot"))?.1.push(namespace, &chunk)
-        }
-        Piece::Record(record) => {
-            finish(snapshot.take(), &mut loaded)?;
-            loaded.log_bytes += record.bytes.len() as u64;
-            let outcome = replay(namespace, &record, &mut loaded.ledger, &mut |change, turnover| {
-                loaded.footprint = (loaded.footprint + turnover.added).saturating_sub(turnover.removed);
-                loaded.peak_footprint = loaded.peak_footprint.max(loaded.footprint);
-                replayed(change);
-            });
-            outcome.map_err(|error| error.at(format_args!("the log record for revision {}", record.first.0)))
-        }
-    });
-    let finished = read.and_then(|()| finish(snapshot, &mut loaded));
-    finished.map_err(|error| error.at(format_args!("namespace {}", Quoted(namespace))))?;
-    Ok(loaded)
+    }
+
+    fn finish(mut self) -> Result<Loaded> {
+        self.end_snapshot()?;
+        Ok(Loaded { ledger: assemble(self.records)?, ..self.loaded })
+    }
 }
 
 /// Stages a snapshot for [`Store::checkpoint`], and returns its size.

@@ -103,7 +103,8 @@ async fn additions_are_refused_while_an_old_node_lives_whoever_owns_the_namespac
         let reserve =
             |id, start, pausable| Kind::Reserve(ReserveRequest { pausable, ..booking(id, start, start + 1, &["r"]) });
         let kinds = [reserve("a", 0, true), reserve("b", 1, false), reserve("c", 2, true), reserve("d", 3, false)];
-        let message = PipelineRequest { namespace: namespace.into(), operations: operations(kinds) };
+        let message =
+            PipelineRequest { namespace: namespace.into(), operations: operations(kinds), ..Default::default() };
         let mut stub = ReservationServiceClient::new(cluster.node.channel().await);
         let mut answers = stub.pipeline(stream::iter([message])).await.unwrap().into_inner();
         let outcomes = answers.message().await.unwrap().unwrap().outcomes;

@@ -24,6 +24,8 @@ struct State {
     has_struck: bool,
     is_stalling: bool,
     stalled: usize,
+    /// The name of the thread that made the last write.
+    writer: String,
     /// Under the planted bug, the append that was acknowledged but is not on the disk yet.
     unsynced: Option<Vec<(Lease, Record)>>,
 }
@@ -61,6 +63,11 @@ impl FaultyStore {
         self.state.lock().unwrap().has_struck
     }
 
+    /// Whether the last write was made by a thread that serves calls.
+    pub fn was_written_in_place(&self) -> bool {
+        self.state.lock().unwrap().writer.starts_with("tokio")
+    }
+
     pub fn is_stalling(&self) -> bool {
         self.state.lock().unwrap().is_stalling
     }
@@ -79,6 +86,7 @@ impl FaultyStore {
     fn write<T>(&self, write: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
         let mut state = self.state.lock().unwrap();
         state.stalled += 1;
+        state.writer = std::thread::current().name().unwrap_or_default().into();
         self.changed.notify_all();
         let mut state = self.changed.wait_timeout_while(state, PATIENCE, |state| state.is_stalling).unwrap().0;
         state.stalled -= 1;

@@ -83,6 +83,42 @@ async fn no_reply_read_refusal_or_event_is_sent_before_its_sync() {
     server.stop().await.unwrap();
 }
 
+/// The server has a runtime of its own, so that nothing but its own watchfulness can wake its other thread.
+#[tokio::test(flavor = "multi_thread")]
+async fn a_lone_write_that_stalls_in_place_holds_up_no_other_call() {
+    let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build().unwrap();
+    let store = Arc::new(FaultyStore::default());
+    let served = store.clone();
+    let server = runtime.spawn(async move { served.serve(|_| {}).await }).await.unwrap();
+    let client = Client::connect(&server.address().to_string()).await.unwrap();
+    put_all(&client, &["r"]).await;
+
+    // On a busy machine a quick commit may look slow, and the next then goes to the writer thread.
+    let mut stalls_in_place = 0;
+    for index in (0..200).step_by(2) {
+        client.reserve(numbered_booking(index, 0)).await.unwrap();
+        store.stall(true);
+        let writer = client.clone();
+        let write = tokio::spawn(async move { writer.reserve(numbered_booking(index + 1, 0)).await });
+        store.await_stalled_write();
+        stalls_in_place += usize::from(store.was_written_in_place());
+        let other_call = client.with_namespace("other").list_resources(Default::default()).await;
+        assert!(other_call.is_ok() && !write.is_finished(), "the call waited for the disk");
+        tokio::time::sleep(Duration::from_millis(2)).await;
+        store.stall(false);
+        write.await.unwrap().unwrap();
+
+        client.release(releasing(&format!("{index:08}"))).await.unwrap();
+        assert!(!store.was_written_in_place(), "a slow disk was written to in place");
+        if stalls_in_place == 10 {
+            break;
+        }
+    }
+    assert_eq!(stalls_in_place, 10);
+    runtime.spawn(server.stop()).await.unwrap().unwrap();
+    runtime.shutdown_background();
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn a_full_queue_sheds_writes_and_they_change_nothing() {
     const ROOM: usize = 4;

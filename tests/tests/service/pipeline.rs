@@ -68,3 +68,37 @@ async fn a_caller_that_stops_reading_is_slowed_and_holds_up_nobody_else() {
     other.reserve(booking("other", 5, 6, &["r"])).await.unwrap();
     assert_eq!(answers.map(Result::unwrap).count().await as i64, MESSAGES);
 }
+
+#[tokio::test]
+async fn a_caller_may_go_without_the_records() {
+    let server = Server::in_memory();
+    let put = Kind::PutResource(PutResourceRequest { resource: Some(Resource::named("r")), ..Default::default() });
+    let reserve = |id| Kind::Reserve(booking(id, 0, 10, &["r"]));
+    let kinds = [put, reserve("a"), reserve("b"), reserve("a"), Kind::Release(releasing("a"))];
+    let requests = [("whole", false), ("bare", true)].map(|(namespace, omit_records)| PipelineRequest {
+        namespace: namespace.into(),
+        omit_records,
+        ..message(kinds.clone())
+    });
+    let answers = ReservationServiceClient::new(server.channel().await).pipeline(stream::iter(requests)).await.unwrap();
+    let answers: Vec<_> = answers.into_inner().map_ok(|answer| answer.outcomes).try_collect().await.unwrap();
+    let [whole, bare] = answers.as_slice() else { panic!() };
+    assert_eq!(whole.iter().filter(|outcome| outcome.reservation.is_some() || outcome.resource.is_some()).count(), 4);
+    let stripped = whole.iter().map(|outcome| Outcome { reservation: None, resource: None, ..outcome.clone() });
+    assert_eq!(*bare, Vec::from_iter(stripped));
+}
+
+#[tokio::test]
+async fn an_answer_is_cut_off_by_its_true_size() {
+    let server = Server::start(&["--memory", "--max-message-bytes", "20000"]);
+    let client = server.client().await;
+    put_all(&client, &["r"]).await;
+    client.reserve(numbered_booking(0, 0)).await.unwrap();
+    let confirm = Kind::Confirm(ConfirmRequest { id: "00000000".into(), ..Default::default() });
+    let requests = stream::iter([message(vec![confirm; 1000])]);
+    let mut answers = ReservationServiceClient::new(server.channel().await).pipeline(requests).await.unwrap();
+    let outcomes = answers.get_mut().message().await.unwrap().unwrap().outcomes;
+    let answered = outcomes.iter().take_while(|outcome| outcome.code == Code::Ok as i32).count();
+    assert_eq!(answered, 20_000 / prost::Message::encoded_len(&outcomes[0]) + 1);
+    assert!(outcomes[answered..].iter().all(|outcome| outcome.code == Code::ResourceExhausted as i32));
+}

@@ -11,13 +11,6 @@ use rustix::process::{Resource as Limit, Rlimit, prlimit};
 
 use crate::prelude::*;
 
-/// The processor time that a server has used, in hundredths of a second.
-fn cpu_ticks(server: &Server) -> u64 {
-    let stat = fs::read_to_string(format!("/proc/{}/stat", server.pid().as_raw_nonzero())).unwrap();
-    let user_and_system = stat.rsplit_once(") ").unwrap().1.split(' ').skip(11).take(2);
-    user_and_system.map(|ticks| ticks.parse::<u64>().unwrap()).sum()
-}
-
 fn idle_connection(address: &str) -> OwnedFd {
     match address.strip_prefix("unix:") {
         Some(path) => UnixStream::connect(path).unwrap().into(),
@@ -44,10 +37,10 @@ async fn rests_at_the_descriptor_limit(listen: &str, certificates: Option<&Certi
     prlimit(Some(server.pid()), Limit::Nofile, Rlimit { current: Some(open + 5), maximum: Some(open + 5) }).unwrap();
     let addresses = [&server.address, server.http.as_ref().unwrap()];
     let crowd = Vec::from_iter(addresses.iter().cycle().take(40).map(|address| idle_connection(address)));
-    let before = cpu_ticks(&server);
+    let before = server.processor_time();
     tokio::time::sleep(Duration::from_secs(2)).await;
-    let ticks = cpu_ticks(&server) - before;
-    assert!(ticks < 10, "{flags:?}: the server used {ticks} ticks while it could accept nothing");
+    let used = server.processor_time() - before;
+    assert!(used < Duration::from_millis(100), "{flags:?}: the server used {used:?} while it could accept nothing");
     assert_eq!(server.log().matches("cannot accept connections").count(), addresses.len());
     early.reserve(booking("k", 0, 1, &["r"])).await.unwrap();
 

@@ -156,3 +156,56 @@ async fn listing_and_then_watching_leaves_no_gap() {
     }
     assert_eq!(Vec::from_iter(mirror.into_values()), all_reservations(&client).await);
 }
+
+fn of_resources(names: &[&str], revision: u64) -> WatchRequest {
+    WatchRequest { resources: names.iter().map(ToString::to_string).collect(), ..after(revision) }
+}
+
+#[tokio::test]
+async fn watchers_of_some_resources_see_exactly_their_changes_amid_racing_writers() {
+    const NAMES: [&str; 4] = ["a", "b", "c", "d"];
+    for flags in [&["--memory"][..], &[]] {
+        let server = Server::start(flags);
+        let client = server.client().await;
+        put_all(&client, &NAMES).await;
+        let filters = [&NAMES[..1], &NAMES[1..3], &NAMES[..]];
+        let mut watches = Vec::new();
+        for names in filters {
+            watches.push(client.watch(of_resources(names, 1)).await.unwrap());
+        }
+        let writers = (0..4).map(async |writer| {
+            let (client, mut rng) = (server.client().await, fastrand::Rng::with_seed(writer as u64));
+            for at in (0..150).map(|index| index * 4 + writer) {
+                client.reserve(booking(&at.to_string(), at, at + 1, &[rng.choice(NAMES).unwrap()])).await.unwrap();
+            }
+        });
+        futures_util::future::join_all(writers).await;
+        client.reserve(booking("last", 1000, 1001, &NAMES)).await.unwrap();
+
+        let mut all = all_reservations(&client).await;
+        all.sort_by_key(|reservation| reservation.version);
+        for (names, watch) in filters.iter().zip(&mut watches) {
+            let is_watched =
+                |own: &&Reservation| own.claims.iter().any(|claim| names.contains(&claim.resource.as_str()));
+            for expected in all.iter().filter(is_watched) {
+                assert_eq!(next(watch).await, (expected.version, vec![EventKind::Reserved]));
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_watcher_sleeps_through_other_resources_changes_but_not_through_a_replacement() {
+    let server = Server::start(&["--memory", "--history", "10"]);
+    let client = server.client().await;
+    put_all(&client, &["quiet", "r"]).await;
+    let mut watch = client.watch(of_resources(&["quiet"], 1)).await.unwrap();
+    watch.next().await.unwrap().unwrap();
+    for index in 0..100 {
+        client.reserve(numbered_booking(index, 0)).await.unwrap();
+    }
+    client.reserve(booking("seen", 0, 1, &["quiet"])).await.unwrap();
+    assert_eq!(next(&mut watch).await, (102, vec![EventKind::Reserved]));
+    client.delete_namespace(DeleteNamespaceRequest { namespace: "default".into() }).await.unwrap();
+    assert_eq!(reason(watch.try_for_each(async |_| Ok(())).await), ErrorReason::HistoryGone);
+}

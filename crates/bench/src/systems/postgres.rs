@@ -7,7 +7,7 @@ use slotwise_tests::Postgres;
 use tokio_postgres::{Client, NoTls, Statement};
 
 use super::System;
-use crate::work::Booking;
+use crate::work::{Booking, id_number};
 
 const SCHEMA: &str = "
     CREATE EXTENSION IF NOT EXISTS btree_gist;
@@ -65,12 +65,7 @@ impl System for Exclusion {
     async fn stored(&self) -> Result<Vec<Booking>> {
         let rows = self.0[0].0.query("SELECT resource, lower(during), upper(during), id FROM bookings", &[]).await?;
         let booking = |row: &tokio_postgres::Row| {
-            Ok(Booking {
-                resource: row.get(0),
-                start: row.get(1),
-                end: row.get(2),
-                id: u64::from_str_radix(row.get(3), 16)?,
-            })
+            Ok(Booking { resource: row.get(0), start: row.get(1), end: row.get(2), id: id_number(row.get(3))? })
         };
         rows.iter().map(booking).collect()
     }

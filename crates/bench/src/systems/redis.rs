@@ -9,15 +9,15 @@ use redis::{AsyncConnectionConfig, cmd};
 use tempfile::TempDir;
 
 use super::System;
-use crate::work::{Booking, resource_name};
+use crate::work::{Booking, id_number, resource_name};
 
-/// A member is `END:ID`, scored by its start. Only the last one that starts before the new end can overlap.
+/// A member is `END:ID`, with an id of 23 bytes, scored by its start. Only the last one that starts before the new end can overlap.
 const SCRIPT: &str = "
     local accepted = {}
     for i, key in ipairs(KEYS) do
         local start, before_end, member = ARGV[3 * i - 2], ARGV[3 * i - 1], ARGV[3 * i]
         local last = redis.call('ZREVRANGEBYSCORE', key, before_end, '-inf', 'LIMIT', '0', '1')[1]
-        if last and tonumber(string.sub(last, 1, -18)) > tonumber(start) then
+        if last and tonumber(string.sub(last, 1, -25)) > tonumber(start) then
             accepted[i] = 0
         else
             accepted[i] = redis.call('ZADD', key, start, member)
@@ -27,7 +27,7 @@ const SCRIPT: &str = "
 /// The same for one booking, without the cost of the loop and the table.
 const SCRIPT_FOR_ONE: &str = "
     local last = redis.call('ZREVRANGEBYSCORE', KEYS[1], ARGV[2], '-inf', 'LIMIT', '0', '1')[1]
-    if last and tonumber(string.sub(last, 1, -18)) > tonumber(ARGV[1]) then return 0 end
+    if last and tonumber(string.sub(last, 1, -25)) > tonumber(ARGV[1]) then return 0 end
     return redis.call('ZADD', KEYS[1], ARGV[1], ARGV[3])";
 
 #[derive(Clone, Copy, PartialEq)]
@@ -127,7 +127,7 @@ impl System for Redis {
             range.arg(resource_name(resource)).arg(0).arg(-1).arg("WITHSCORES");
             for (member, start) in range.query_async::<Vec<(String, i64)>>(&mut self.connections[0].clone()).await? {
                 let (end, id) = member.split_once(':').context("a member is malformed")?;
-                stored.push(Booking { resource, start, end: end.parse()?, id: u64::from_str_radix(id, 16)? });
+                stored.push(Booking { resource, start, end: end.parse()?, id: id_number(id)? });
             }
         }
         Ok(stored)

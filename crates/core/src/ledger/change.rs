@@ -154,7 +154,7 @@ impl Event {
             Event::Arrived { resource, .. } => Some(resource),
             _ => None,
         };
-        let claims = self.before().into_iter().chain(self.after()).flat_map(|reservation| &reservation.claims);
+        let claims = self.before().into_iter().chain(self.after()).flat_map(|reservation| reservation.claims());
         own.into_iter().chain(claims.map(|claim| &claim.resource))
     }
 

@@ -4,9 +4,11 @@ mod blockers;
 mod change;
 mod draft;
 pub mod holders;
+mod id_index;
 mod key_index;
 pub(crate) mod lane;
 mod net;
+mod records;
 mod reservation_index;
 mod resource_index;
 pub mod schedule;
@@ -21,6 +23,7 @@ use std::sync::Arc;
 pub use change::{Change, Decision, Ending, Event, Events, Schedules, Update};
 pub use draft::Draft;
 pub use net::net_events;
+pub use records::{Records, Unbuilt};
 pub use reservation_index::ReservationIndex;
 pub use resource_index::ResourceIndex;
 pub use turnover::Turnover;
@@ -28,7 +31,7 @@ pub use view::View;
 
 use crate::base::time::Time;
 use crate::ledger::schedule::Schedule;
-use crate::model::error::{Error, Result};
+use crate::model::error::Result;
 use crate::model::{Labels, OrderName, Reservation, ReservationId, Resource, ResourceName, Revision};
 
 /// A whole namespace at one revision. A clone costs O(1) for each resource, and shares every tree.
@@ -41,35 +44,14 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    /// Builds a ledger in bulk from resources, each with its latest arrival, and reservations. It checks all that the
-    /// rules guarantee, since the records may come from a file.
+    /// Builds a ledger in bulk from resources, each with its latest arrival, and reservations, and checks it.
     pub fn assemble(
         revision: Revision,
         resources: Vec<(Arc<Resource>, Option<Time>)>,
         reservations: Vec<Arc<Reservation>>,
     ) -> Result<Ledger> {
-        let mut held: BTreeMap<_, _> = resources.iter().map(|(r, _)| (r.name.clone(), Vec::new())).collect();
-        for reservation in &reservations {
-            for name in reservation.resources() {
-                held.get_mut(name).ok_or_else(|| Error::ResourceNotFound(name.clone()))?.push(reservation.clone());
-            }
-        }
-        let mut ledger = Ledger { revision, reservations: ReservationIndex::new(reservations)?, ..Ledger::default() };
-        for reservation in ledger.reservations.iter() {
-            for link in reservation.after() {
-                link.check(reservation, ledger.reservations.get(&link.id).map(Arc::as_ref))?;
-            }
-        }
-        for (resource, latest_arrival) in resources {
-            let listed_twice = || Error::invalid("resources", format!("{:?} is listed twice", resource.name));
-            let reservations = held.remove(&resource.name).ok_or_else(listed_twice)?;
-            let schedule = Schedule::new(resource.clone(), reservations, latest_arrival);
-            schedule.check_not_overbooked()?;
-            schedule.check_lane()?;
-            ledger.resources.apply(&Event::ResourcePut(resource));
-            ledger.schedules.insert(schedule.name().clone(), schedule);
-        }
-        Ok(ledger)
+        let records = Records::new(revision, resources, reservations)?;
+        records.into_ledger(|unbuilt| unbuilt.into_iter().map(Unbuilt::build).collect())
     }
 
     /// The same records, all with the ledger's own revision as their version. Only those that another ledger shares

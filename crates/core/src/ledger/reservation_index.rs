@@ -4,7 +4,9 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::Event;
+use super::id_index::IdIndex;
 use super::key_index::{Key, KeyIndex};
+use crate::base::time::Time;
 use crate::base::tree::{Item, Tree};
 use crate::model::error::{Error, Result};
 use crate::model::{Labels, OrderName, Reservation, ReservationId};
@@ -12,64 +14,51 @@ use crate::model::{Labels, OrderName, Reservation, ReservationId};
 /// A clone is an O(1) snapshot.
 #[derive(Clone, Default)]
 pub struct ReservationIndex {
-    by_id: Tree<Entry>,
-    holds: Tree<Entry>,
+    by_id: IdIndex,
+    holds: Tree<Hold>,
     by_key: KeyIndex<Reservation>,
     /// How many have links. Where none has, nobody pays for looking them up.
     linked: usize,
 }
 
-/// `rank` orders most pairs of entries without following their pointers, and the id breaks ties.
 #[derive(Clone)]
-struct Entry {
-    rank: i64,
+struct Hold {
+    expires_at: Time,
     reservation: Arc<Reservation>,
 }
 
-impl Item for Entry {
+impl Item for Hold {
     type Summary = ();
     fn summary(&self) {}
 }
 
-impl Entry {
-    fn by_id(reservation: Arc<Reservation>) -> Entry {
-        Entry { rank: rank_of(reservation.id.as_str()), reservation }
+impl Hold {
+    fn of(reservation: &Arc<Reservation>) -> Option<Hold> {
+        Some(Hold { expires_at: reservation.expires_at()?, reservation: reservation.clone() })
     }
 
-    fn by_expiry(reservation: &Arc<Reservation>) -> Option<Entry> {
-        Some(Entry { rank: reservation.expires_at()?.0, reservation: reservation.clone() })
+    fn order(&self, other: &Hold) -> Ordering {
+        self.expires_at.cmp(&other.expires_at).then_with(|| self.reservation.id.cmp(&other.reservation.id))
     }
-
-    #[inline]
-    fn compare(&self, rank: i64, id: &str) -> Ordering {
-        self.rank.cmp(&rank).then_with(|| self.reservation.id.as_str().cmp(id))
-    }
-
-    #[inline]
-    fn order(&self, other: &Entry) -> Ordering {
-        self.rank.cmp(&other.rank).then_with(|| self.reservation.id.cmp(&other.reservation.id))
-    }
-}
-
-/// An id's first eight bytes, as a number that sorts as they do.
-fn rank_of(id: &str) -> i64 {
-    let mut prefix = [0; 8];
-    prefix.iter_mut().zip(id.bytes()).for_each(|(slot, byte)| *slot = byte);
-    i64::from_be_bytes(prefix) ^ i64::MIN
 }
 
 impl ReservationIndex {
-    pub(super) fn new(reservations: Vec<Arc<Reservation>>) -> Result<ReservationIndex> {
-        let mut holds: Vec<_> = reservations.iter().filter_map(Entry::by_expiry).collect();
-        let mut by_id: Vec<_> = reservations.into_iter().map(Entry::by_id).collect();
-        holds.sort_unstable_by(Entry::order);
-        by_id.sort_unstable_by(Entry::order);
-        if let Some(pair) = by_id.windows(2).find(|pair| pair[0].order(&pair[1]).is_eq()) {
-            return Err(Error::IdTaken(pair[0].reservation.id.clone()));
+    pub(super) fn new(mut reservations: Vec<Arc<Reservation>>) -> Result<ReservationIndex> {
+        // A snapshot has them in order already.
+        if !reservations.is_sorted_by(|a, b| a.id < b.id) {
+            reservations.sort_unstable_by(|a, b| a.id.cmp(&b.id));
+            if let Some(pair) = reservations.windows(2).find(|pair| pair[0].id == pair[1].id) {
+                return Err(Error::IdTaken(pair[0].id.clone()));
+            }
         }
-        let linked = by_id.iter().filter(|entry| !entry.reservation.after().is_empty()).count();
-        let by_key = KeyIndex::from_sorted(by_id.iter().map(|entry| &entry.reservation));
-        Ok(ReservationIndex { by_id: Tree::from_sorted(by_id), holds: Tree::from_sorted(holds), by_key, linked })
+        let mut holds: Vec<_> = reservations.iter().filter_map(Hold::of).collect();
+        holds.sort_unstable_by(Hold::order);
+        Ok(ReservationIndex {
+            holds: Tree::from_sorted(holds),
+            by_key: KeyIndex::from_sorted(reservations.iter()),
+            linked: reservations.iter().filter(|reservation| !reservation.after().is_empty()).count(),
+            by_id: IdIndex::from_sorted(reservations),
+        })
     }
 
     pub fn len(&self) -> usize {
@@ -77,12 +66,11 @@ impl ReservationIndex {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.by_id.is_empty()
+        self.len() == 0
     }
 
     pub fn get(&self, id: &ReservationId) -> Option<&Arc<Reservation>> {
-        let rank = rank_of(id.as_str());
-        self.by_id.get(|entry| entry.compare(rank, id.as_str())).map(|entry| &entry.reservation)
+        self.by_id.get(id.as_str())
     }
 
     /// All reservations, by id.
@@ -90,10 +78,13 @@ impl ReservationIndex {
         self.after("")
     }
 
+    pub fn in_any_order(&self) -> impl Iterator<Item = &Arc<Reservation>> {
+        self.by_id.in_any_order()
+    }
+
     /// The reservations whose ids come after `id`.
     pub fn after<'a>(&'a self, id: &str) -> impl Iterator<Item = &'a Arc<Reservation>> + use<'a> {
-        let rank = rank_of(id);
-        self.by_id.iter_from(|entry| entry.compare(rank, id).is_le()).map(|entry| &entry.reservation)
+        self.by_id.after(id)
     }
 
     /// Likewise for those that have every label of the selector and are of the order, if one is given, with few others
@@ -127,12 +118,12 @@ impl ReservationIndex {
 
     /// The holds, soonest to expire first.
     pub fn holds(&self) -> impl Iterator<Item = &Arc<Reservation>> {
-        self.holds.iter().map(|entry| &entry.reservation)
+        self.holds.iter().map(|hold| &hold.reservation)
     }
 
     pub fn apply(&mut self, event: &Event) {
-        if let Some(hold) = event.before().and_then(Entry::by_expiry) {
-            self.holds.remove(|entry| entry.order(&hold));
+        if let Some(hold) = event.before().and_then(Hold::of) {
+            self.holds.remove(|other| other.order(&hold));
         }
         if let Some(before) = event.before() {
             self.by_key.remove(before);
@@ -141,13 +132,12 @@ impl ReservationIndex {
         if let Some(after) = event.after() {
             self.by_key.insert(after);
             self.linked += usize::from(!after.after().is_empty());
-            self.by_id.insert(Entry::by_id(after.clone()), Entry::order);
-            if let Some(hold) = Entry::by_expiry(after) {
-                self.holds.insert(hold, Entry::order);
+            self.by_id.insert(after.clone());
+            if let Some(hold) = Hold::of(after) {
+                self.holds.insert(hold, Hold::order);
             }
         } else if let Some(before) = event.before() {
-            let rank = rank_of(before.id.as_str());
-            self.by_id.remove(|entry| entry.compare(rank, before.id.as_str()));
+            self.by_id.remove(before.id.as_str());
         }
     }
 }

@@ -150,5 +150,5 @@ fn holder(reservation: Arc<Reservation>, resource: &ResourceName) -> Holder {
 
 /// Claims all contain their reservation's interval, so together they cover their hull.
 fn held_interval(reservation: &Reservation, resource: &ResourceName) -> Interval {
-    reservation.claims_on(resource).fold(reservation.interval, |hull, claim| hull.hull(claim.interval))
+    reservation.claims_on(resource).fold(reservation.interval(), |hull, claim| hull.hull(claim.interval))
 }

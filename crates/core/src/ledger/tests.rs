@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::*;
 use crate::base::time::{Interval, Span};
+use crate::model::error::Error;
 use crate::model::fingerprint::Fingerprint;
 use crate::model::{Claim, Slot, Task};
 use crate::rules::{self, Operation, Reschedule, Reserve};

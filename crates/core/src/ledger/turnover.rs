@@ -37,6 +37,6 @@ impl Ledger {
     /// The memory that it takes if it shares nothing with another. This visits every record.
     pub fn footprint(&self) -> usize {
         let resources = self.schedules.values().map(|schedule| schedule.resource().footprint());
-        resources.chain(self.reservations.iter().map(|reservation| reservation.footprint())).sum()
+        resources.chain(self.reservations.in_any_order().map(|reservation| reservation.footprint())).sum()
     }
 }

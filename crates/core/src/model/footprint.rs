@@ -10,15 +10,14 @@ use crate::base::time::Interval;
 const ARC_HEADER: usize = 16;
 /// An id up to this length lies inside its record.
 const INLINE_ID: usize = 24;
-/// The box for a reservation's labels, expiry and task.
-const EXTRAS: usize = 64;
 /// A node of a `BTreeMap` of strings, the most entries that it holds, and how many it keeps when it splits.
 const LABEL_NODE: usize = 640;
 const LABELS_PER_NODE: usize = 11;
 const LABELS_PER_SPLIT_NODE: usize = 6;
 
 // Entries of trees, with their share of branches and of nodes that are not full.
-const INDEX_ENTRY: usize = 28;
+const ID_ENTRY: usize = 16;
+const HOLD_ENTRY: usize = 28;
 const LABEL_INDEX_ENTRY: usize = 44;
 /// A holder and two breakpoints.
 const CLAIM_ENTRIES: usize = 104;
@@ -64,10 +63,10 @@ fn labels(labels: &Labels) -> usize {
 impl Reservation {
     /// The record and its entries in the ledger's trees.
     pub fn footprint(&self) -> usize {
-        let in_schedules = self.claims.iter().map(|claim| CLAIM_ENTRIES + claim.track.map_or(0, |_| LANE_ENTRIES));
+        let in_schedules = self.claims().iter().map(|claim| CLAIM_ENTRIES + claim.track.map_or(0, |_| LANE_ENTRIES));
         self.record_footprint()
-            + INDEX_ENTRY
-            + self.expires_at().map_or(0, |_| INDEX_ENTRY)
+            + ID_ENTRY
+            + self.expires_at().map_or(0, |_| HOLD_ENTRY)
             + (self.labels().len() + self.after().len() + self.order().iter().len()) * LABEL_INDEX_ENTRY
             + self.details().gaps.all().count() * GAP_ENTRIES
             + in_schedules.sum::<usize>()
@@ -75,15 +74,17 @@ impl Reservation {
 
     /// The record alone.
     pub fn record_footprint(&self) -> usize {
-        let has_extras =
-            !self.labels().is_empty() || self.expires_at().is_some() || self.task().is_some() || self.has_details();
         block(ARC_HEADER + size_of::<Reservation>())
             + id(self.id.as_str())
-            + if self.claims.len() > 1 { block(self.claims.len().next_power_of_two() * size_of::<Claim>()) } else { 0 }
-            + if has_extras { EXTRAS } else { 0 }
+            + if self.claims().len() > 1 {
+                block(self.claims().len().next_power_of_two() * size_of::<Claim>())
+            } else {
+                0
+            }
+            + block(self.boxed_bytes())
             + labels(self.labels())
             + self.task().map_or(0, |task| task.footprint())
-            + if self.has_details() { self.details().footprint(self.claims.len()) } else { 0 }
+            + if self.has_details() { self.details().footprint(self.claims().len()) } else { 0 }
     }
 }
 

@@ -25,16 +25,16 @@ impl Link {
     }
 
     fn check_not_on_lane(&self, owner: &ReservationId, either: &Reservation) -> Result<()> {
-        let Some(claim) = either.claims.iter().find(|claim| claim.track.is_some()) else { return Ok(()) };
+        let Some(lane) = either.lane() else { return Ok(()) };
         let problem = format!("is a lane, on which nothing is linked: {owner:?} cannot be after {:?}", self.id);
-        Err(Error::lane_rule(&claim.resource, problem))
+        Err(Error::lane_rule(lane, problem))
     }
 
     /// Checks that it holds between its owner and the reservation that it names, if there is one.
     pub fn check(&self, owner: &Reservation, target: Option<&Reservation>) -> Result<()> {
         let target = self.check_target(&owner.id, target)?;
         self.check_not_on_lane(&owner.id, owner)?;
-        let (allowed, start) = (self.earliest_start(target.interval), owner.interval.start);
+        let (allowed, start) = (self.earliest_start(target.interval()), owner.interval().start);
         if start < allowed {
             let (earlier, later) = (self.id.clone(), owner.id.clone());
             return Err(Error::OutOfOrder(Box::new(BrokenLink { earlier, later, allowed, start, could_move: false })));

@@ -16,15 +16,26 @@ use crate::model::fingerprint::Fingerprint;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Reservation {
     pub id: ReservationId,
-    pub interval: Interval,
-    /// Each contains `interval`. Those of a task are in the order of its needs.
-    pub claims: Claims,
     pub priority: i32,
     pub version: Revision,
     /// Of the request that created it.
     pub fingerprint: Fingerprint,
-    /// Boxed, because most reservations have none of this and there may be millions.
-    extras: Option<Box<Extras>>,
+    body: Body,
+}
+
+/// A reservation that can be plain always is, so equal records compare equal.
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Body {
+    /// One claim without setup or teardown, and nothing else. Most are like this, and there may be millions.
+    Plain(Claim),
+    Full(Box<Full>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Full {
+    interval: Interval,
+    claims: Claims,
+    extras: Extras,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -34,6 +45,31 @@ struct Extras {
     task: Option<Arc<Task>>,
     /// Boxed in turn, because most of those that have the above have none of this.
     details: Option<Box<Details>>,
+}
+
+impl Body {
+    fn new(interval: Interval, mut claims: Claims, extras: Extras) -> Body {
+        match claims.as_slice() {
+            [only] if only.interval == interval && extras.is_empty() => Body::Plain(claims.swap_remove(0)),
+            _ => Body::Full(Box::new(Full { interval, claims, extras })),
+        }
+    }
+
+    fn into_full(self) -> Full {
+        match self {
+            Body::Plain(claim) => {
+                Full { interval: claim.interval, claims: Claims::from_buf([claim]), extras: Extras::default() }
+            }
+            Body::Full(full) => *full,
+        }
+    }
+}
+
+impl Extras {
+    fn is_empty(&self) -> bool {
+        let Extras { labels, expires_at, task, details } = self;
+        labels.is_empty() && expires_at.is_none() && task.is_none() && details.is_none()
+    }
 }
 
 /// What only some reservations have.
@@ -54,8 +90,8 @@ impl Reservation {
     /// A fixed, confirmed reservation of priority zero.
     pub fn new(id: ReservationId, slot: Slot, fingerprint: Fingerprint) -> Reservation {
         let Slot { interval, claims, gaps } = slot;
-        let plain =
-            Reservation { id, interval, claims, priority: 0, version: Revision::PENDING, fingerprint, extras: None };
+        let body = Body::new(interval, claims, Extras::default());
+        let plain = Reservation { id, priority: 0, version: Revision::PENDING, fingerprint, body };
         if gaps.is_empty() { plain } else { plain.with_details(|details| details.gaps = gaps) }
     }
 
@@ -71,7 +107,9 @@ impl Reservation {
 
     pub fn moved_to(&self, slot: Slot) -> Reservation {
         let Slot { interval, claims, gaps } = slot;
-        Reservation { interval, claims, ..self.revised() }.with_details(|details| details.gaps = gaps)
+        let body = Body::new(interval, claims, self.extras().cloned().unwrap_or_default());
+        let moved = Reservation { id: self.id.clone(), version: Revision::PENDING, body, ..*self };
+        moved.with_details(|details| details.gaps = gaps)
     }
 
     /// Makes it movable, with all that the task says about it.
@@ -121,23 +159,70 @@ impl Reservation {
     }
 
     fn with_extras(mut self, edit: impl FnOnce(&mut Extras)) -> Reservation {
-        edit_box(&mut self.extras, edit);
+        let mut extras = match &mut self.body {
+            Body::Plain(_) => Extras::default(),
+            Body::Full(full) => std::mem::take(&mut full.extras),
+        };
+        edit(&mut extras);
+        match &mut self.body {
+            Body::Plain(_) if extras.is_empty() => {}
+            Body::Full(full) if !extras.is_empty() => full.extras = extras,
+            _ => {
+                let Full { interval, claims, .. } = self.body.into_full();
+                self.body = Body::new(interval, claims, extras);
+            }
+        }
         self
+    }
+
+    fn extras(&self) -> Option<&Extras> {
+        match &self.body {
+            Body::Plain(_) => None,
+            Body::Full(full) => Some(&full.extras),
+        }
+    }
+
+    /// When its work runs.
+    #[inline]
+    pub fn interval(&self) -> Interval {
+        match &self.body {
+            Body::Plain(claim) => claim.interval,
+            Body::Full(full) => full.interval,
+        }
+    }
+
+    /// Each contains its interval. Those of a task are in the order of its needs.
+    #[inline]
+    pub fn claims(&self) -> &[Claim] {
+        match &self.body {
+            Body::Plain(claim) => std::slice::from_ref(claim),
+            Body::Full(full) => &full.claims,
+        }
+    }
+
+    /// The lane that it is on, if any.
+    pub fn lane(&self) -> Option<&ResourceName> {
+        self.claims().iter().find(|claim| claim.track.is_some()).map(|claim| &claim.resource)
+    }
+
+    /// What it takes outside the record, besides its id, further claims and the contents of its extras.
+    pub(super) fn boxed_bytes(&self) -> usize {
+        self.extras().map_or(0, |_| size_of::<Full>())
     }
 
     pub fn labels(&self) -> &Labels {
         static NONE: Labels = Labels::new();
-        self.extras.as_ref().map_or(&NONE, |extras| &extras.labels)
+        self.extras().map_or(&NONE, |extras| &extras.labels)
     }
 
     /// Set while it is a hold.
     pub fn expires_at(&self) -> Option<Time> {
-        self.extras.as_ref()?.expires_at
+        self.extras()?.expires_at
     }
 
     /// Set while allocators may move it.
     pub fn task(&self) -> Option<&Arc<Task>> {
-        self.extras.as_ref()?.task.as_ref()
+        self.extras()?.task.as_ref()
     }
 
     pub fn details(&self) -> &Details {
@@ -149,11 +234,11 @@ impl Reservation {
             pinned_task: None,
             is_updated: false,
         };
-        self.extras.as_ref().and_then(|extras| extras.details.as_deref()).unwrap_or(&NONE)
+        self.extras().and_then(|extras| extras.details.as_deref()).unwrap_or(&NONE)
     }
 
     pub fn has_details(&self) -> bool {
-        self.extras.as_ref().is_some_and(|extras| extras.details.is_some())
+        self.extras().is_some_and(|extras| extras.details.is_some())
     }
 
     pub fn after(&self) -> &[Link] {
@@ -165,33 +250,35 @@ impl Reservation {
     }
 
     pub fn slot(&self) -> Slot {
-        Slot { interval: self.interval, claims: self.claims.clone(), gaps: self.details().gaps.clone() }
+        Slot { interval: self.interval(), claims: self.claims().into(), gaps: self.details().gaps.clone() }
     }
 
     /// Whether the other has the same times and claims.
     pub fn has_same_place(&self, other: &Reservation) -> bool {
-        self.interval == other.interval && self.claims == other.claims && self.details().gaps == other.details().gaps
+        self.interval() == other.interval()
+            && self.claims() == other.claims()
+            && self.details().gaps == other.details().gaps
     }
 
     /// From the start of its first claim to the end of its last.
     pub fn extent(&self) -> Interval {
-        slot::extent(self.interval, &self.claims)
+        slot::extent(self.interval(), self.claims())
     }
 
     /// Its interval less the time for which any claim has a gap.
     pub fn working_time(&self) -> Span {
         let pauses = merged(self.details().gaps.all().collect());
-        pauses.into_iter().fold(self.interval.length(), |left, pause| left - pause.length())
+        pauses.into_iter().fold(self.interval().length(), |left, pause| left - pause.length())
     }
 
     /// Its claims on one resource.
     pub fn claims_on<'a>(&'a self, resource: &'a ResourceName) -> impl Iterator<Item = &'a Claim> {
-        self.claims.iter().filter(move |claim| claim.resource == *resource)
+        self.claims().iter().filter(move |claim| claim.resource == *resource)
     }
 
     /// What it takes: its claims, less their gaps.
     pub fn holdings(&self) -> impl Iterator<Item = Holding<'_>> {
-        slot::holdings(&self.claims, &self.details().gaps)
+        slot::holdings(self.claims(), &self.details().gaps)
     }
 
     pub fn holdings_on<'a>(&'a self, resource: &'a ResourceName) -> impl Iterator<Item = Holding<'a>> {
@@ -211,7 +298,7 @@ impl Reservation {
 
     /// The resources that it claims, each once.
     pub fn resources(&self) -> SmallVec<[&ResourceName; 2]> {
-        let mut names: SmallVec<_> = self.claims.iter().map(|claim| &claim.resource).collect();
+        let mut names: SmallVec<_> = self.claims().iter().map(|claim| &claim.resource).collect();
         names.sort_unstable();
         names.dedup();
         names
@@ -236,6 +323,6 @@ fn edit_box<T: Default + PartialEq>(boxed: &mut Option<Box<T>>, edit: impl FnOnc
 }
 
 #[test]
-fn a_plain_booking_fits_one_block_of_128_bytes_with_its_counts() {
-    assert!(size_of::<Reservation>() + 2 * size_of::<usize>() <= 128);
+fn a_plain_booking_fits_one_block_of_96_bytes_with_its_counts() {
+    assert!(size_of::<Reservation>() + 2 * size_of::<usize>() <= 96);
 }

@@ -89,9 +89,9 @@ pub fn claims(claims: &[Claim], work: Interval) -> Result<()> {
 
 pub fn reservation(reservation: &Reservation) -> Result<()> {
     name("id", reservation.id.as_str())?;
-    interval("interval", reservation.interval)?;
-    require(!reservation.claims.is_empty(), "claims", "is required")?;
-    claims(&reservation.claims, reservation.interval)?;
+    interval("interval", reservation.interval())?;
+    require(!reservation.claims().is_empty(), "claims", "is required")?;
+    claims(reservation.claims(), reservation.interval())?;
     labels("labels", reservation.labels())?;
     require(reservation.expires_at().is_none_or(|time| time.checked().is_some()), "expires_at", "is out of range")?;
     let details = reservation.details();
@@ -111,7 +111,7 @@ pub fn reservation(reservation: &Reservation) -> Result<()> {
     let is_its_own = own.id == reservation.id
         && durations.any(|duration| duration == working_time)
         && (&own.after, &own.order, own.pausable) == (&details.after, &details.order, details.pausable)
-        && units.eq(reservation.claims.iter().map(|claim| claim.units));
+        && units.eq(reservation.claims().iter().map(|claim| claim.units));
     require(is_its_own, "task", "does not describe this reservation")
 }
 
@@ -120,9 +120,9 @@ fn gaps(reservation: &Reservation) -> Result<()> {
     let details = reservation.details();
     require(details.pausable || details.gaps.is_empty(), "gaps", "are only for pausable work")?;
     at_most("gaps", details.gaps.all().count(), MAX_GAPS)?;
-    for claim in 0..reservation.claims.len() {
+    for claim in 0..reservation.claims().len() {
         let edges = details.gaps.of(claim).iter().flat_map(|gap| [gap.start, gap.end]);
-        let edges = [reservation.interval.start].into_iter().chain(edges).chain([reservation.interval.end]);
+        let edges = [reservation.interval().start].into_iter().chain(edges).chain([reservation.interval().end]);
         require(edges.is_sorted_by(|earlier, later| earlier < later), "gaps", "are out of order")?;
     }
     Ok(())

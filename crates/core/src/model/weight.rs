@@ -16,7 +16,7 @@ fn of_links(links: &[Link]) -> usize {
 
 impl Reservation {
     pub fn weight(&self) -> usize {
-        let claims: usize = self.claims.iter().map(|claim| ENTRY + claim.resource.as_str().len()).sum();
+        let claims: usize = self.claims().iter().map(|claim| ENTRY + claim.resource.as_str().len()).sum();
         RECORD
             + self.id.as_str().len()
             + claims

@@ -61,8 +61,8 @@ impl<'a> Neighbourhood<'a> {
         let earlier = after.iter().filter_map(|link| self.view.reservation(&link.id));
         for linked in Vec::from_iter(earlier.chain(self.view.successors(id))) {
             // The schedule's copy lives as long as the view.
-            let holders = self.view.schedule(&linked.claims[0].resource).map(|schedule| schedule.holders());
-            let mut holders = holders.into_iter().flat_map(|holders| holders.overlapping(linked.interval));
+            let holders = self.view.schedule(&linked.claims()[0].resource).map(|schedule| schedule.holders());
+            let mut holders = holders.into_iter().flat_map(|holders| holders.overlapping(linked.interval()));
             if let Some(holder) = holders.find(|holder| holder.reservation.id == linked.id) {
                 self.meet_one(&holder.reservation, budget)?;
             }
@@ -73,7 +73,7 @@ impl<'a> Neighbourhood<'a> {
     fn meet_one(&mut self, held: &'a Arc<Reservation>, budget: &mut Budget<'_>) -> Result<(), Exhausted> {
         budget.spend(1)?;
         if self.problem.is_movable(held) && self.seen.insert(&held.id) {
-            budget.spend(self.steps_per_claim * held.claims.len() as u64)?;
+            budget.spend(self.steps_per_claim * held.claims().len() as u64)?;
             self.met.push(held);
         }
         Ok(())

@@ -110,7 +110,7 @@ impl<'a> Problem<'a> {
     /// The task of a reservation that may be moved. This is the one rule for that.
     pub fn movable<'r>(&self, reservation: &'r Reservation) -> Option<&'r Arc<Task>> {
         let Freedom { move_existing, frozen_before } = self.freedom;
-        let is_on_lane = || reservation.claims.iter().any(|claim| claim.track.is_some());
+        let is_on_lane = || reservation.lane().is_some();
         let is_frozen = || frozen_before.is_some_and(|time| reservation.extent().start < time);
         reservation.task().filter(|_| match self.exception(&reservation.id) {
             Some(exception) => exception == Exception::MustMove,
@@ -177,7 +177,7 @@ impl<'a> Problem<'a> {
     pub fn terms_keeping_gaps(&self, task: &Task, held: &Reservation) -> Result<Terms> {
         let mut draft = Draft::new(self.view);
         let mut has_stale_gaps = false;
-        for (index, claim) in held.claims.iter().enumerate() {
+        for (index, claim) in held.claims().iter().enumerate() {
             let (gaps, schedule) = (held.details().gaps.of(index), draft.require_schedule(&claim.resource)?);
             if gaps.iter().any(|gap| !schedule.up_time(*gap).stretches().is_empty()) {
                 let mut resource = Resource::clone(schedule.resource());
@@ -195,8 +195,8 @@ impl<'a> Problem<'a> {
 
     /// Likewise for work that has begun, and so keeps its start and its resources, as when it overruns.
     pub fn terms_going_on(&self, task: &Task, begun: &Reservation) -> Result<Terms> {
-        let start = Interval::starting(begun.interval.start, Span::TICK);
-        Ok(self.terms_keeping_gaps(task, begun)?.confined_to(&begun.claims).starting_within(start))
+        let start = Interval::starting(begun.interval().start, Span::TICK);
+        Ok(self.terms_keeping_gaps(task, begun)?.confined_to(begun.claims()).starting_within(start))
     }
 
     fn frozen(&self, mut terms: Terms) -> Terms {
@@ -231,13 +231,13 @@ impl<'a> Problem<'a> {
         let mut is_linked = self.is_link_target(&task.id);
         for link in &task.after {
             match self.view.reservation(&link.id).filter(|earlier| !self.is_movable(earlier)) {
-                Some(earlier) => bounds.start = bounds.start.max(link.earliest_start(earlier.interval)),
+                Some(earlier) => bounds.start = bounds.start.max(link.earliest_start(earlier.interval())),
                 None => is_linked = true,
             }
         }
         for later in self.view.successors(&task.id) {
             match later.after().iter().find(|link| link.id == task.id).filter(|_| !self.is_movable(&later)) {
-                Some(link) => bounds.end = bounds.end.min(later.interval.start - link.lag),
+                Some(link) => bounds.end = bounds.end.min(later.interval().start - link.lag),
                 None => is_linked = true,
             }
         }

@@ -62,7 +62,7 @@ pub(super) fn reschedule(view: &dyn View, request: &Reschedule, now: Time) -> Re
 
 fn new_slot(view: &dyn View, request: &Reschedule, before: &Reservation) -> Result<Slot> {
     let asked = &request.slot;
-    let old_claims = ordinary_claims(view, &before.claims, "Reschedule")?;
+    let old_claims = ordinary_claims(view, before.claims(), "Reschedule")?;
     let mut claims =
         if asked.claims.is_empty() { old_claims } else { ordinary_claims(view, &asked.claims, "Reschedule")? };
     let interval = if request.keeps_working_time {
@@ -72,8 +72,8 @@ fn new_slot(view: &dyn View, request: &Reschedule, before: &Reservation) -> Resu
     };
     for claim in &mut claims {
         if asked.claims.is_empty() {
-            let setup = before.interval.start - claim.interval.start;
-            let teardown = claim.interval.end - before.interval.end;
+            let setup = before.interval().start - claim.interval.start;
+            let teardown = claim.interval.end - before.interval().end;
             claim.interval = interval.widened(setup, teardown);
         } else if claim.interval == asked.interval {
             claim.interval = interval;

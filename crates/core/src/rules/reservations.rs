@@ -153,7 +153,7 @@ pub(super) fn pin(
     now: Time,
 ) -> Result<Decision<Answer>> {
     let before = living(view, id, if_version, now)?;
-    ordinary_claims(view, &before.claims, "Pin")?;
+    ordinary_claims(view, before.claims(), "Pin")?;
     if before.task().is_none() {
         return Ok(Decision::unchanged(Answer::Kept(before)));
     }
@@ -187,7 +187,7 @@ pub fn prune_resources<'a>(view: &dyn View, names: impl Iterator<Item = &'a Reso
         let ended = begun.map(|holder| &holder.reservation).filter(|reservation| has_ended(reservation, before));
         past.extend(ended.map(|reservation| (&reservation.id, reservation)));
     }
-    past.retain(|_, reservation| reservation.claims.iter().all(|claim| view.schedule(&claim.resource).is_some()));
+    past.retain(|_, reservation| reservation.claims().iter().all(|claim| view.schedule(&claim.resource).is_some()));
     past.into_values().map(|past| Event::Ended { how: Ending::Pruned, reservation: past.clone() }).collect()
 }
 

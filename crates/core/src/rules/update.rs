@@ -40,7 +40,7 @@ impl Edit {
         after.priority = self.priority.unwrap_or(before.priority);
         if after.priority != before.priority || labels != *before.labels() {
             // A lane's records have nothing but what its allocator gave them.
-            let is_on_lane = before.claims.iter().any(|claim| claim.track.is_some());
+            let is_on_lane = before.lane().is_some();
             after =
                 after.with_labels(labels).with_task_in_line().with_details(|details| details.is_updated = !is_on_lane);
         }

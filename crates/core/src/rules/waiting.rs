@@ -10,8 +10,8 @@ use crate::model::{Claims, Gaps, Reservation, Slot, Task};
 pub(super) fn waited_until(view: &dyn View, held: &Reservation, asked: &Slot) -> Option<Reservation> {
     let up_times = up_times(view, held).filter(|_| held.details().pausable)?;
     let joint = joint(&up_times);
-    joint.stretch_at(held.interval.start)?;
-    let slot = ending_at(held, &up_times, joint.end_of(held.interval.start, held.working_time())?);
+    joint.stretch_at(held.interval().start)?;
+    let slot = ending_at(held, &up_times, joint.end_of(held.interval().start, held.working_time())?);
     let is_as_asked = slot.interval == asked.interval && slot.claims == asked.claims;
     let after = held.moved_to(slot);
     let is_allowed =
@@ -21,8 +21,8 @@ pub(super) fn waited_until(view: &dyn View, held: &Reservation, asked: &Slot) ->
 
 /// For each claim, when its resource is up from the start of the work on. Its old gaps stay gaps.
 pub fn up_times(view: &dyn View, held: &Reservation) -> Option<Vec<UpTime>> {
-    let later = Interval::new(held.interval.start, Time::MAX);
-    let claims = held.claims.iter().enumerate().map(|(index, claim)| {
+    let later = Interval::new(held.interval().start, Time::MAX);
+    let claims = held.claims().iter().enumerate().map(|(index, claim)| {
         let gaps = held.details().gaps.of(index);
         let starts = [later.start].into_iter().chain(gaps.iter().map(|gap| gap.end));
         let ends = gaps.iter().map(|gap| gap.start).chain([later.end]);
@@ -34,10 +34,10 @@ pub fn up_times(view: &dyn View, held: &Reservation) -> Option<Vec<UpTime>> {
 
 pub fn keeps_to_windows(task: &Task, record: &Reservation) -> bool {
     let allows =
-        |windows: &[Interval]| windows.is_empty() || windows.iter().any(|window| window.contains(record.interval));
+        |windows: &[Interval]| windows.is_empty() || windows.iter().any(|window| window.contains(record.interval()));
     let needs = task.needs.iter().flat_map(|need| std::iter::repeat_n(need, need.count as usize));
     allows(&task.windows)
-        && needs.zip(&record.claims).all(|(need, claim)| {
+        && needs.zip(record.claims()).all(|(need, claim)| {
             let mut options = need.options.iter().filter(|option| option.resource == claim.resource).peekable();
             options.peek().is_none() || options.any(|option| allows(&option.windows))
         })
@@ -48,10 +48,10 @@ pub fn joint(up_times: &[UpTime]) -> UpTime {
 }
 
 pub fn ending_at(held: &Reservation, up_times: &[UpTime], end: Time) -> Slot {
-    let interval = Interval::new(held.interval.start, end);
-    let mut claims: Claims = held.claims.clone();
+    let interval = Interval::new(held.interval().start, end);
+    let mut claims = Claims::from(held.claims());
     for claim in &mut claims {
-        claim.interval.end = claim.interval.end + (end - held.interval.end);
+        claim.interval.end = claim.interval.end + (end - held.interval().end);
     }
     Slot { interval, claims, gaps: Gaps::new(up_times.iter().map(|own| own.gaps(interval).collect()).collect()) }
 }

@@ -29,7 +29,7 @@ pub fn fits(ledger: &Ledger, held: &[Claim], new: &[Claim]) -> bool {
 }
 
 pub fn claims_of<'a>(reservations: impl IntoIterator<Item = &'a std::sync::Arc<Reservation>>) -> Vec<Claim> {
-    reservations.into_iter().flat_map(|reservation| reservation.claims.iter().cloned()).collect()
+    reservations.into_iter().flat_map(|reservation| reservation.claims().iter().cloned()).collect()
 }
 
 /// Every slot with a start in `starts` that the task's own terms allow, whatever is booked.

@@ -104,7 +104,7 @@ fn need(rng: &mut Rng, may_have_durations: bool) -> Need {
 }
 
 pub fn is_movable(held: &Reservation, frozen_before: Option<Time>) -> bool {
-    held.task().is_some() && held.claims.iter().all(|claim| Some(claim.interval.start) >= frozen_before)
+    held.task().is_some() && held.claims().iter().all(|claim| Some(claim.interval.start) >= frozen_before)
 }
 
 /// The fewest moves with which the ledger's reservations and the new items all have a place. The ledger itself may be

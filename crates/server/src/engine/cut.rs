@@ -119,7 +119,7 @@ impl<'a> Cut<'a> {
     /// The resources on which a writer could change what it said.
     pub(super) fn resources_of(&self, asked: &Asked) -> Vec<ResourceName> {
         let records = asked.ids.iter().filter_map(|id| self.indexes.reservations.get(id));
-        let held = records.flat_map(|record| &record.claims).map(|claim| &claim.resource);
+        let held = records.flat_map(|record| record.claims()).map(|claim| &claim.resource);
         held.chain(&asked.resources).chain(asked.selections.values().flatten()).cloned().collect()
     }
 

@@ -2,12 +2,14 @@
 
 use std::sync::{Arc, OnceLock};
 
+use parking_lot::Mutex;
 use slotwise_core::ledger::Change;
-use slotwise_core::model::Revision;
+use slotwise_core::model::{ResourceName, Revision};
 use slotwise_store::{Lease, Loaded};
 use tokio::sync::{Notify, watch};
 use tokio_util::sync::CancellationToken;
 
+use super::alarms::{Alarm, Alarms};
 use super::history::{Entry, Histories, SharedHistory};
 use super::memory::{Account, Memory};
 use super::store_usage::StoreUsage;
@@ -21,6 +23,8 @@ pub struct Feed {
     history: SharedHistory,
     all_histories: Arc<Histories>,
     watchers: Presence,
+    /// They ring under the lock of the history, which comes first.
+    alarms: Mutex<Alarms>,
     /// Once set, no new call is taken.
     sealed: OnceLock<Fault>,
     /// Once cancelled, nothing more becomes durable.
@@ -33,6 +37,41 @@ pub struct Feed {
 /// Each watcher holds a clone.
 #[derive(Clone, Default)]
 pub struct Presence(Arc<()>);
+
+/// A watcher's interest in some resources.
+pub struct Subscription {
+    feed: Arc<Feed>,
+    resources: Vec<ResourceName>,
+    alarm: Arc<Alarm>,
+}
+
+impl Subscription {
+    /// Waits until a change after `position` may touch the resources, or until `woken` ends. Returns the revision up to
+    /// which none has.
+    pub async fn sleep(&self, position: Revision, woken: impl Future<Output = ()>) -> Result<Revision> {
+        {
+            let history = self.feed.history.lock();
+            if history.latest() != position {
+                return Ok(position);
+            }
+            self.alarm.set();
+        }
+        tokio::select! {
+            biased;
+            () = self.alarm.bell.notified() => {}
+            () = self.feed.ended.cancelled() => return Err(self.feed.why_ended()),
+            () = woken => {}
+        }
+        let history = self.feed.history.lock();
+        Ok(self.alarm.rung_by().map_or(history.latest(), |first| Revision(first.0 - 1)))
+    }
+}
+
+impl Drop for Subscription {
+    fn drop(&mut self) {
+        self.feed.alarms.lock().remove(&self.alarm, &self.resources);
+    }
+}
 
 /// While it lives, a namespace's history is bounded by memory alone, and not by its number of events.
 pub struct Reprieve(SharedHistory);
@@ -55,6 +94,7 @@ impl Feed {
             history: memory.histories.open(limits.history),
             all_histories: memory.histories.clone(),
             watchers: Presence::default(),
+            alarms: Mutex::default(),
             sealed: OnceLock::new(),
             ended: CancellationToken::new(),
             stored: StoreUsage::new(limits.log_bytes),
@@ -72,9 +112,18 @@ impl Feed {
         let entries: Vec<_> = changes.into_iter().map(Entry::new).collect();
         let count = entries.len() as u64;
         let mut history = self.history.lock();
+        let alarms = self.alarms.lock();
+        for entry in &entries {
+            alarms.ring_for(&entry.change);
+        }
+        drop(alarms);
         let fresh_events = history.extend(entries);
         let latest = history.latest();
-        self.durable.send_replace(latest);
+        self.durable.send_if_modified(|durable| {
+            *durable = latest;
+            // Waking nobody takes time too. Whoever subscribes from now on sees the new value.
+            self.durable.receiver_count() > 0
+        });
         // Freeing old changes misses the cache, so callers are woken first.
         let _forgotten = history.trim(fresh_events);
         drop(history);
@@ -85,6 +134,7 @@ impl Feed {
     pub fn jump_to(&self, revision: Revision) {
         let mut history = self.history.lock();
         if history.latest() != revision {
+            self.alarms.lock().ring_all(history.latest().next());
             drop(history.restart_at(revision));
         }
         self.durable.send_replace(revision);
@@ -98,8 +148,18 @@ impl Feed {
         tokio::select! {
             biased;
             _ = durable.wait_for(|durable| *durable >= revision) => Ok(()),
-            () = self.ended.cancelled() => Err(self.sealed.get().cloned().unwrap_or_else(Fault::shutting_down)),
+            () = self.ended.cancelled() => Err(self.why_ended()),
         }
+    }
+
+    fn why_ended(&self) -> Fault {
+        self.sealed.get().cloned().unwrap_or_else(Fault::shutting_down)
+    }
+
+    pub fn subscribe(self: &Arc<Self>, resources: Vec<ResourceName>) -> Subscription {
+        let alarm = Arc::default();
+        self.alarms.lock().add(&alarm, &resources);
+        Subscription { feed: self.clone(), resources, alarm }
     }
 
     /// The change after `revision`, if it is durable yet.

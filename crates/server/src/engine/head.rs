@@ -103,7 +103,7 @@ impl<'a> LookUp<'a> {
     pub fn resources(&self) -> impl Iterator<Item = &ResourceName> {
         let records =
             self.records.iter().flat_map(|(_, record)| record).chain(self.linked.iter().flat_map(Records::values));
-        let claims = records.flat_map(|record| &record.claims);
+        let claims = records.flat_map(|record| record.claims());
         claims.map(|claim| &claim.resource).chain(self.selections.values().flatten())
     }
 

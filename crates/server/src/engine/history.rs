@@ -23,7 +23,7 @@ const MOST_EVENTS_FREED_IN_PLACE: usize = 10_000;
 
 /// A change, and what keeping it costs.
 pub struct Entry {
-    change: Arc<Change>,
+    pub change: Arc<Change>,
     /// The number of events that it counts as.
     events: usize,
     bytes: usize,

@@ -1,5 +1,6 @@
 //! The namespaces that this node holds, and the limits on the work done for them.
 
+mod alarms;
 mod cut;
 mod expiry;
 mod feed;
@@ -23,7 +24,7 @@ use std::time::{Duration, Instant};
 pub use cut::{Cut, Drift};
 use dashmap::DashMap;
 pub use expiry::now;
-pub use feed::{Feed, Presence};
+pub use feed::{Feed, Presence, Subscription};
 use journal::Journal;
 pub use journal::Ticket;
 pub use locking::Scope;

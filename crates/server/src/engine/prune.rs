@@ -57,7 +57,7 @@ impl Pruning<'_> {
     fn find(&self, reservations: &ReservationIndex, after: &str, most_claims: usize) -> Found {
         let (mut ids, mut claims) = (Vec::new(), 0);
         for reservation in reservations.after(after).filter(|reservation| rules::has_ended(reservation, self.before)) {
-            claims += reservation.claims.len();
+            claims += reservation.claims().len();
             if claims > most_claims && !ids.is_empty() {
                 return Found { ids, has_more: true };
             }

@@ -21,8 +21,7 @@ pub async fn admit(call: Call, request: pb::AdmitRequest) -> Result<pb::AdmitRes
     let ticket = call.engine.ticket(1, bytes).await?;
     let scope = Scope { ids: [&arrival.id].into(), ..Scope::of_resources([&arrival.resource]) };
     let seen = call.namespace.transact(&scope, Some(&ticket), |view| rules::check(view, lanes::admit(view, &arrival)?));
-    drop(ticket);
-    let (done, revision) = call.namespace.settle(seen).await?;
+    let (done, revision) = call.settle(Some(ticket), seen).await?;
 
     let mut response =
         pb::AdmitResponse { admitted: done.answer != Admitted::Lost, revision: revision.0, ..Default::default() };

@@ -107,7 +107,7 @@ pub async fn fork(api: &Api, caller: &Caller, request: pb::ForkRequest) -> Resul
     let target = match api.route(caller, &target, Access::Write).await? {
         Route::Local(target) => target,
         Route::Remote(peer) => {
-            return peer.ask(caller, FORK_PATH, request).await.inspect_err(|f| api.doubt_route(&target, f));
+            return peer.ask(caller, FORK_PATH, &request).await.inspect_err(|f| api.doubt_route(&target, f));
         }
     };
     // The source is a question of its own, which may take one hop even though the Fork has.

@@ -33,6 +33,14 @@ impl Call {
         self.engine.ticket(1, bytes).await.map(Some)
     }
 
+    /// Has what was done under a ticket committed, and gives it out once it is durable.
+    pub async fn settle<T>(&self, ticket: Option<Ticket>, seen: Seen<T>) -> Result<(T, Revision)> {
+        if let Some(ticket) = ticket {
+            ticket.finish();
+        }
+        self.namespace.settle(seen).await
+    }
+
     /// Runs a search on a thread of its own, and commits what it finds unless it is a dry run.
     pub async fn search_and_commit<S>(
         &self,

@@ -80,7 +80,7 @@ impl Api {
         request: Q,
         here: impl Fn(Call, Q) -> F,
     ) -> Result<A> {
-        let there = |peer: Peer, request| async move { peer.ask(caller, Q::PATH, request).await };
+        let there = |peer: Peer, request| async move { peer.ask(caller, Q::PATH, &request).await };
         self.dispatch(caller, request, here, there).await
     }
 

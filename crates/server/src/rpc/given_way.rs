@@ -38,7 +38,7 @@ impl GivenWay {
 pub fn tolerated_drift(events: &[Event], attempt: u32) -> Drift {
     let evicts = events.iter().any(|event| matches!(event, Event::Ended { how: Ending::Evicted, .. }));
     // A lane's answer goes by its index, which the rules' check does not read.
-    if events.iter().filter_map(Event::after).flat_map(|record| &record.claims).any(|claim| claim.track.is_some()) {
+    if events.iter().filter_map(Event::after).any(|record| record.lane().is_some()) {
         Drift::None
     } else if evicts || attempt == 0 {
         Drift::Tightened

@@ -11,6 +11,7 @@ mod given_way;
 mod insert;
 pub mod listing;
 mod namespace;
+mod outcomes;
 mod pipeline;
 mod plan;
 mod profile;

@@ -70,7 +70,7 @@ pub async fn list(
                     Entry::Occupied(known) => known.into_mut(),
                     Entry::Vacant(unknown) => {
                         let all = pb::ListNamespacesRequest { page_size: page::MAX_SIZE as i32, ..request.clone() };
-                        let answer: pb::ListNamespacesResponse = peer.ask(caller, LIST_PATH, all).await?;
+                        let answer: pb::ListNamespacesResponse = peer.ask(caller, LIST_PATH, &all).await?;
                         unknown.insert(answer.namespaces)
                     }
                 };

@@ -1,10 +1,11 @@
 //! The Pipeline call. One task applies messages as they come, while the answer stream waits for their syncs.
 
 use std::collections::HashMap;
+use std::pin::pin;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use futures_util::{FutureExt, StreamExt, TryFutureExt, stream};
+use futures_util::{FutureExt, StreamExt, TryFutureExt, TryStreamExt, stream};
 use prost::Message;
 use slotwise_core::model::{Revision, validate};
 use slotwise_proto::v1::{self as pb, PipelineRequest, PipelineResponse};
@@ -16,11 +17,12 @@ use tracing::Instrument;
 
 use super::call::LONG_REQUEST_BYTES;
 use super::dispatch::{Routed, Streamed, guarded};
+use super::outcomes::Outcomes;
 use super::write::{kinds, perform, slot_for_calendars};
 use super::{Answers, Api, upgrade};
 use crate::caller::Caller;
 use crate::cluster::{Peer, Route};
-use crate::engine::{Namespace, Seen, in_place};
+use crate::engine::{Namespace, Seen, Ticket, in_place};
 use crate::fault::{Fault, Result};
 use crate::wire::operation::Parser;
 use crate::wire::parse;
@@ -30,10 +32,21 @@ const MESSAGES_AHEAD: usize = 256;
 const BYTES_AHEAD: u32 = 4 << 20;
 /// Clients put up to this many lone calls in one message, and a low limit on batches must not fail those.
 const ALWAYS_ALLOWED: usize = 256;
+/// Rendering more than this may take over a millisecond.
+const LONG_ANSWER_BYTES: usize = 512 << 10;
 /// The namespaces that one stream may use.
 const MAX_TARGETS: usize = 1024;
 
 type Pending = BoxFuture<'static, Result<PipelineResponse>>;
+
+/// A message that has been applied or forwarded.
+struct Accepted {
+    answer: Pending,
+    /// What the answer holds until it is sent.
+    bytes: usize,
+    /// If it was applied here.
+    ticket: Option<Ticket>,
+}
 
 /// Where a namespace's messages go. That stays the same for the life of the stream, which ends if the namespace moves:
 /// otherwise a later message could be applied after an earlier one was lost.
@@ -89,37 +102,44 @@ pub fn open(api: &Api, caller: Caller, requests: Streaming<PipelineRequest>) -> 
 }
 
 impl Pipeline {
-    async fn run(mut self, mut requests: Streaming<PipelineRequest>, answers: &mpsc::Sender<Pending>) -> Result<()> {
+    async fn run(mut self, requests: Streaming<PipelineRequest>, answers: &mpsc::Sender<Pending>) -> Result<()> {
         let stopping = self.api.engine.stopping.clone();
+        let max_operations = self.api.engine.limits.batch.max(ALWAYS_ALLOWED);
+        let mut requests = pin!(requests.peekable());
         while let Some(request) =
-            stopping.run_until_cancelled(requests.message()).await.ok_or_else(Fault::shutting_down)??
+            stopping.run_until_cancelled(requests.try_next()).await.ok_or_else(Fault::shutting_down)??
         {
-            validate::at_most(
-                "operations",
-                request.operations.len(),
-                self.api.engine.limits.batch.max(ALWAYS_ALLOWED),
-            )?;
             let count = request.operations.len();
-            let (pending, bytes) = match self.accept(request).await {
+            validate::at_most("operations", count, max_operations)?;
+            let Accepted { answer, bytes, ticket } = match self.accept(request).await {
                 Err(fault) if fault.code() != Code::Unavailable => {
                     let response = PipelineResponse { outcomes: vec![fault.into_outcome(); count] };
-                    let bytes = response.encoded_len();
-                    (async { Ok(response) }.boxed(), bytes)
+                    Accepted { bytes: response.encoded_len(), answer: async { Ok(response) }.boxed(), ticket: None }
                 }
                 accepted => accepted?,
             };
+            let has_more = requests.as_mut().peek().now_or_never().is_some();
+            let ticket = ticket.filter(|_| !has_more).and_then(Ticket::pass_on);
             let room = self.ahead.clone().acquire_many_owned(bytes.min(BYTES_AHEAD as usize) as u32).await;
-            if answers.send(pending.inspect(|_| drop(room)).boxed()).await.is_err() {
+            let pending = async move {
+                let _room = room;
+                if let Some(ticket) = ticket {
+                    ticket.finish();
+                }
+                answer.await
+            };
+            if answers.send(pending.boxed()).await.is_err() {
                 break;
             }
-            // Lets earlier answers go out on this thread before the next message takes it again.
-            tokio::task::yield_now().await;
+            if has_more {
+                // Lets earlier answers go out on this thread before the next message takes it again.
+                tokio::task::yield_now().await;
+            }
         }
         Ok(())
     }
 
-    /// Applies or forwards a message, and returns its answer to come with the bytes that it holds meanwhile.
-    async fn accept(&mut self, mut request: PipelineRequest) -> Result<(Pending, usize)> {
+    async fn accept(&mut self, mut request: PipelineRequest) -> Result<Accepted> {
         let name = parse::namespace(&request.namespace)?;
         if !self.targets.contains_key(name) {
             if self.targets.len() == MAX_TARGETS {
@@ -135,15 +155,15 @@ impl Pipeline {
         }
         let target = &self.targets[name];
         let refused = upgrade::take_refused(&self.api.engine, &mut request);
-        let (pending, bytes) = self.send_to(target, request).await?;
-        if refused.is_empty() {
-            return Ok((pending, bytes));
+        let mut accepted = self.send_to(target, request).await?;
+        if !refused.is_empty() {
+            accepted.bytes += refused.bytes();
+            accepted.answer = accepted.answer.map_ok(|response| refused.merge_into(response)).boxed();
         }
-        let bytes = bytes + refused.bytes();
-        Ok((pending.map_ok(|response| refused.merge_into(response)).boxed(), bytes))
+        Ok(accepted)
     }
 
-    async fn send_to(&self, target: &Target, request: PipelineRequest) -> Result<(Pending, usize)> {
+    async fn send_to(&self, target: &Target, request: PipelineRequest) -> Result<Accepted> {
         match target {
             Target::Local(namespace) => self.apply(namespace.clone(), request).await,
             Target::Remote { requests, answers, gone } => {
@@ -155,7 +175,7 @@ impl Pipeline {
                     let answer = answers.lock().await.0.next().await.unwrap_or_else(|| Err(Fault::failover(&name)));
                     answer.inspect_err(|fault| api.doubt_route(&name, fault))
                 };
-                Ok((answer.boxed(), 0))
+                Ok(Accepted { answer: answer.boxed(), bytes: 0, ticket: None })
             }
         }
     }
@@ -170,36 +190,36 @@ impl Pipeline {
         })
     }
 
-    async fn apply(&self, namespace: Arc<Namespace>, request: PipelineRequest) -> Result<(Pending, usize)> {
+    async fn apply(&self, namespace: Arc<Namespace>, request: PipelineRequest) -> Result<Accepted> {
         let (engine, bytes) = (&self.api.engine, request.encoded_len());
         let slot = slot_for_calendars(engine, kinds(&request.operations)).await?;
         let ticket = engine.wait_for_ticket(request.operations.len(), bytes).await?;
         let is_long = bytes > LONG_REQUEST_BYTES || slot.is_some();
-        let (mut latest, mut answer_bytes) = (Revision(0), 0);
+        let mut latest = Revision(0);
+        let mut outcomes = Outcomes::new(request.operations.len(), request.omit_records);
         let mut parser = Parser::new(namespace.name());
-        let mut apply_one = |operation: pb::Operation| {
-            let result = if answer_bytes > engine.limits.message_bytes {
+        let apply_one = |operation: pb::Operation| {
+            let result = if outcomes.exceed(engine.limits.message_bytes) {
                 Err(Fault::overloaded("bytes in one answer", "--max-message-bytes"))
             } else {
                 parser.parse_one_of_many(operation.kind).map_err(Fault::from).and_then(|write| {
-                    let seen = perform(&namespace, &write, Some(&ticket));
-                    latest = latest.max(seen.revision);
-                    seen.result
+                    let Seen { revision, result } = perform(&namespace, &write, Some(&ticket));
+                    latest = latest.max(revision);
+                    result.map(|done| (done, revision))
                 })
             };
-            let outcome = match result {
+            match result {
                 Err(fault) if fault.code() == Code::Unavailable => return Err(fault),
-                result => result.unwrap_or_else(Fault::into_outcome),
-            };
-            answer_bytes += outcome.encoded_len();
-            Ok(outcome)
+                result => outcomes.push(result),
+            }
+            Ok(())
         };
-        let mut outcomes = Vec::with_capacity(request.operations.len());
-        in_place(is_long, || {
-            request.operations.into_iter().try_for_each(|o| apply_one(o).map(|outcome| outcomes.push(outcome)))
-        })?;
-        drop(ticket);
-        let seen = Seen { revision: latest, result: Ok(PipelineResponse { outcomes }) };
-        Ok((async move { Ok(namespace.settle(seen).await?.0) }.boxed(), answer_bytes))
+        in_place(is_long, || request.operations.into_iter().try_for_each(apply_one))?;
+        let bytes = outcomes.bytes();
+        let answer = async move {
+            let (outcomes, _) = namespace.settle(Seen { revision: latest, result: Ok(outcomes) }).await?;
+            Ok(in_place(bytes > LONG_ANSWER_BYTES, || outcomes.into_response()))
+        };
+        Ok(Accepted { answer: answer.boxed(), bytes, ticket: Some(ticket) })
     }
 }

@@ -11,13 +11,15 @@ use slotwise_proto::v1::{self as pb, ErrorReason};
 use tokio::time::Instant;
 
 use super::{Answers, Call};
-use crate::engine::{Presence, Scope, Seen};
+use crate::engine::{Presence, Scope, Seen, Subscription};
 use crate::fault::{Fault, Result};
 use crate::wire::page::Room;
 use crate::wire::{parse, render};
 
 /// The longest silence before a watcher is told how far it has come.
 const PROGRESS_EVERY: Duration = Duration::from_secs(5);
+/// A watcher of more resources looks at every change.
+const MAX_SUBSCRIBED: usize = 1000;
 
 struct Watcher {
     call: Call,
@@ -26,12 +28,13 @@ struct Watcher {
     position: Revision,
     /// A change that takes several messages, and the index of its next event.
     unfinished: Option<(Arc<Change>, usize)>,
+    subscription: Option<Subscription>,
     _presence: Presence,
 }
 
 pub async fn watch(call: Call, request: pb::WatchRequest) -> Result<Answers<pb::WatchResponse>> {
     validate::at_most("resources", request.resources.len(), call.engine.limits.batch)?;
-    let resources = parse::list("resources", request.resources, |name| parse::resource_name("", &name))?;
+    let resources: BTreeSet<_> = parse::list("resources", request.resources, |name| parse::resource_name("", &name))?;
     let ((), latest) = call.namespace.settle(call.namespace.read(&Scope::default(), |_| Ok(()))).await?;
     let position = request.after_revision.map_or(latest, Revision);
     if position > latest {
@@ -39,8 +42,10 @@ pub async fn watch(call: Call, request: pb::WatchRequest) -> Result<Answers<pb::
         return Err(Fault::new(ErrorReason::HistoryGone, message));
     }
     call.namespace.feed.change_after(position)?;
-    let watcher =
-        Watcher { _presence: call.namespace.feed.note_watcher(), call, resources, position, unfinished: None };
+    let feed = &call.namespace.feed;
+    let is_selective = (1..=MAX_SUBSCRIBED).contains(&resources.len());
+    let subscription = is_selective.then(|| feed.subscribe(resources.iter().cloned().collect()));
+    let watcher = Watcher { _presence: feed.note_watcher(), call, resources, position, unfinished: None, subscription };
     let opening = watcher.progress();
     let changes = stream::try_unfold(watcher, |mut watcher| async { Ok(Some((watcher.next().await?, watcher))) });
     Ok(stream::iter([Ok(opening)]).chain(changes).boxed())
@@ -67,15 +72,27 @@ impl Watcher {
                 tokio::task::coop::consume_budget().await;
                 continue;
             }
-            tokio::select! {
-                reached = namespace.feed.wait_for(self.position.next()) => reached?,
-                () = self.call.engine.stopping.cancelled() => {}
-                () = tokio::time::sleep_until(progress_due) => {
-                    // A former owner must not tell its watchers that nothing has happened.
-                    return Ok(namespace.settle(Seen { revision: self.position, result: Ok(self.progress()) }).await?.0);
-                }
+            if Instant::now() >= progress_due {
+                // A former owner must not tell its watchers that nothing has happened.
+                return Ok(namespace.settle(Seen { revision: self.position, result: Ok(self.progress()) }).await?.0);
             }
+            self.wait_until(progress_due).await?;
         }
+    }
+
+    /// Returns earlier if there may be something to tell, or the server stops.
+    async fn wait_until(&mut self, latest: Instant) -> Result<()> {
+        let woken = async {
+            self.call.engine.stopping.run_until_cancelled(tokio::time::sleep_until(latest)).await;
+        };
+        match &self.subscription {
+            Some(subscription) => self.position = subscription.sleep(self.position, woken).await?,
+            None => tokio::select! {
+                reached = self.call.namespace.feed.wait_for(self.position.next()) => reached?,
+                () = woken => {}
+            },
+        }
+        Ok(())
     }
 
     /// As many of a change's events from the index `from` on as fit in one message.

@@ -5,7 +5,7 @@ use std::slice;
 use prost::Message;
 use slotwise_core::ledger::View;
 use slotwise_core::model::{Revision, validate};
-use slotwise_core::rules::{self, Operation};
+use slotwise_core::rules::{self, Answer, Operation};
 use slotwise_proto::v1::operation::Kind;
 use slotwise_proto::v1::{self as pb};
 use tokio::sync::OwnedSemaphorePermit;
@@ -13,18 +13,17 @@ use tokio::sync::OwnedSemaphorePermit;
 use super::call::LONG_REQUEST_BYTES;
 use super::given_way::GivenWay;
 use super::{Call, repair};
-use crate::engine::{Engine, Namespace, Scope, Seen, Ticket, in_place, now};
+use crate::engine::{Done, Engine, Namespace, Scope, Seen, Ticket, in_place, now};
 use crate::fault::Result;
 use crate::wire::operation::{Parser, Write};
 use crate::wire::{parse, render};
 
 /// Carries out one operation. Its outcome has yet to be settled.
-pub fn perform(namespace: &Namespace, write: &Write, ticket: Option<&Ticket>) -> Seen<pb::Outcome> {
+pub fn perform(namespace: &Namespace, write: &Write, ticket: Option<&Ticket>) -> Seen<Done<Answer>> {
     let operation = &write.operation;
     let ticket = ticket.filter(|_| !write.validate_only);
     let scope = Scope::of_operations(slice::from_ref(operation));
-    let Seen { revision, result } = namespace.transact(&scope, ticket, |view| operation.decide(view, now()));
-    Seen { revision, result: result.map(|done| render::outcome(done.events().first(), &done.answer, revision)) }
+    namespace.transact(&scope, ticket, |view| operation.decide(view, now()))
 }
 
 /// A calendar can take long to expand however small it is, so a request that has one counts as a search.
@@ -58,8 +57,9 @@ async fn commit(call: &Call, write: Write, bytes: usize, is_long: bool) -> Resul
     }
     let ticket = call.ticket(queued_bytes).await?;
     let seen = in_place(is_long, || perform(&call.namespace, &write, ticket.as_ref()));
-    drop(ticket);
-    Ok((call.namespace.settle(seen).await?.0, GivenWay::default()))
+    let (done, revision) = call.settle(ticket, seen).await?;
+    let outcome = in_place(is_long, || render::outcome(done.events().first(), &done.answer, revision));
+    Ok((outcome, GivenWay::default()))
 }
 
 pub async fn reserve(call: Call, request: pb::ReserveRequest) -> Result<pb::ReserveResponse> {
@@ -138,8 +138,8 @@ pub async fn batch(call: Call, request: pb::BatchRequest) -> Result<pb::BatchRes
         let decide = |view: &dyn View| rule(view, &operations, now());
         Ok(call.namespace.transact(&Scope::of_operations(&operations), ticket.as_ref(), decide))
     })?;
-    drop((ticket, slot));
-    let (done, revision) = call.namespace.settle(seen).await?;
+    drop(slot);
+    let (done, revision) = call.settle(ticket, seen).await?;
     // The answer's records were made before the batch had its number.
     let new_version = if request.validate_only { 0 } else { revision.0 };
     let numbered = |mut reservation: pb::Reservation| {

@@ -70,8 +70,8 @@ pub fn reservation(reservation: &Reservation) -> pb::Reservation {
     let details = reservation.details();
     pb::Reservation {
         id: reservation.id.as_str().into(),
-        interval: Some(interval(reservation.interval)),
-        claims: claims(&reservation.claims, &details.gaps),
+        interval: Some(interval(reservation.interval())),
+        claims: claims(reservation.claims(), &details.gaps),
         priority: reservation.priority,
         labels: reservation.labels().clone(),
         expires_at: reservation.expires_at().map(time),
@@ -259,8 +259,11 @@ pub fn outcome(event: Option<&Event>, answer: &Answer, revision: Revision) -> pb
     pb::Outcome {
         reservation: reservation.map(|reservation| self::reservation(reservation)),
         resource: resource.map(Box::new),
-        revision: revision.0,
-        replayed: matches!(answer, Answer::Replayed(_)),
-        ..Default::default()
+        ..bare_outcome(answer, revision)
     }
+}
+
+/// Without the record.
+pub fn bare_outcome(answer: &Answer, revision: Revision) -> pb::Outcome {
+    pb::Outcome { revision: revision.0, replayed: matches!(answer, Answer::Replayed(_)), ..Default::default() }
 }

@@ -107,7 +107,7 @@ pub fn reservation(
         let task = task(*stored, &reservation)?;
         reservation = reservation.with_details(|details| details.pinned_task = Some(Arc::new(task)));
     }
-    let is_on_lane = reservation.claims.iter().any(|claim| claim.track.is_some());
+    let is_on_lane = reservation.lane().is_some();
     if is_on_lane && reservation.has_details() {
         return Err(Error::damaged(format!(
             "{:?} is on a lane, and has fields that a lane does not allow",

@@ -84,17 +84,17 @@ fn lane(lane: Lane) -> stored::Lane {
 
 pub fn reservation(reservation: &Reservation) -> stored::Reservation {
     let details = reservation.details();
-    let claims = reservation.claims.iter().enumerate().map(|(index, claim)| stored::Claim {
+    let claims = reservation.claims().iter().enumerate().map(|(index, claim)| stored::Claim {
         resource: claim.resource.as_str().into(),
         units: claim.units.get(),
-        setup: (reservation.interval.start - claim.interval.start).0,
-        teardown: (claim.interval.end - reservation.interval.end).0,
+        setup: (reservation.interval().start - claim.interval.start).0,
+        teardown: (claim.interval.end - reservation.interval().end).0,
         track: claim.track.map(|track| track.index()),
         gaps: intervals(details.gaps.of(index)),
     });
     stored::Reservation {
         id: reservation.id.as_str().into(),
-        interval: interval(&reservation.interval),
+        interval: interval(&reservation.interval()),
         claims: claims.collect(),
         priority: reservation.priority,
         labels: reservation.labels().clone(),

@@ -2,7 +2,7 @@
 
 use prost::Message;
 use prost::encoding::{self, WireType};
-use slotwise_core::ledger::{Change, Ending, Event, Events, Ledger, Turnover, Update, View};
+use slotwise_core::ledger::{Change, Ending, Event, Events, Records, Turnover, Update};
 use slotwise_core::model::{Quoted, Revision};
 
 use super::messages::{self as stored, Kind, LIST_TAG};
@@ -44,43 +44,42 @@ fn take_entry<'a>(list: &mut &'a [u8]) -> Result<&'a [u8]> {
     list.split_off(..length).ok_or_else(|| Error::damaged("it is cut short"))
 }
 
-/// Applies those of a record's changes that the ledger does not have yet, and hands each to `applied`.
+/// Applies those of a record's changes that are new to the records, and hands each to `applied`.
 pub fn replay(
     namespace: &str,
     record: &Record,
-    ledger: &mut Ledger,
+    records: &mut Records,
     applied: &mut dyn FnMut(Change, Turnover),
 ) -> Result<()> {
     let changes = entries(place(namespace, record.first, record.last).unseal(&record.bytes)?);
-    if record.first > ledger.revision.next() {
-        return Err(Error::damaged(format!("the changes after revision {} are missing", ledger.revision.0)));
+    if record.first > records.revision().next() {
+        return Err(Error::damaged(format!("the changes after revision {} are missing", records.revision().0)));
     }
     for (revision, change) in (record.first.0..=record.last.0).map(Revision).zip(changes) {
         let change = change?;
-        if revision <= ledger.revision {
+        if revision <= records.revision() {
             continue;
         }
         let (mut events, mut turnover) = (Events::new(), Turnover::default());
         for stored in entries(change) {
-            let event = event(stored::Event::decode(stored?)?, ledger)?;
-            let Turnover { added, removed } = Turnover::of(std::slice::from_ref(&event), ledger);
+            let event = event(stored::Event::decode(stored?)?, records)?;
+            let Turnover { added, removed } = records.apply(&event);
             turnover.added += added;
             turnover.removed += removed;
-            ledger.apply(&event);
             events.push(event);
         }
-        ledger.revision = revision;
+        records.advance_to(revision);
         applied(Change { revision, events }, turnover);
     }
     Ok(())
 }
 
-/// Fills in, from the ledger, the records that an event replaces.
-fn event(stored: stored::Event, ledger: &Ledger) -> Result<Event> {
+/// Fills in the records that an event replaces.
+fn event(stored: stored::Event, records: &Records) -> Result<Event> {
     let missing = |name: &str| Error::damaged(format!("it refers to {}, which does not exist", Quoted(name)));
-    let resource = |name: &str| ledger.resources.get(name).cloned().ok_or_else(|| missing(name));
-    let existing = |id: &str| ledger.reservation(&id.into()).ok_or_else(|| missing(id));
-    let new = |stored| decode::reservation(stored, |name| Some(ledger.resources.get(name)?.name.clone()));
+    let resource = |name: &str| records.resource(name).cloned().ok_or_else(|| missing(name));
+    let existing = |id: &str| records.reservation(&id.into()).cloned().ok_or_else(|| missing(id));
+    let new = |stored| decode::reservation(stored, |name| Some(records.resource(name)?.name.clone()));
     let updated =
         |how, after: stored::Reservation| Ok(Event::Updated { how, before: existing(&after.id)?, after: new(after)? });
     let ended = |how, id: String| Ok(Event::Ended { how, reservation: existing(&id)? });

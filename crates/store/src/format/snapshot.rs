@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use prost::Message;
 use slotwise_core::base::time::Time;
-use slotwise_core::ledger::Ledger;
+use slotwise_core::ledger::{Ledger, Records};
 use slotwise_core::model::{Reservation, Resource, ResourceName, Revision};
 
 use super::{Place, decode, encode, messages as stored};
@@ -90,7 +90,7 @@ impl SnapshotReader {
         self.footprint
     }
 
-    pub fn finish(self) -> Result<Ledger> {
+    pub fn finish(self) -> Result<Records> {
         let counts = (self.resources.len() as u64, self.reservations.len() as u64);
         let header = self.header.filter(|header| (header.resources, header.reservations) == counts);
         let revision = Revision(header.ok_or_else(|| Error::damaged("the snapshot is incomplete"))?.revision);
@@ -99,6 +99,6 @@ impl SnapshotReader {
         if versions.any(|version| version > revision || version == Revision(0)) {
             return Err(Error::damaged("the snapshot has a revision that is out of range"));
         }
-        Ok(Ledger::assemble(revision, self.resources, self.reservations)?)
+        Ok(Records::new(revision, self.resources, self.reservations)?)
     }
 }

@@ -47,12 +47,16 @@ impl Database {
     /// Runs one transaction, which counts its appends and checkpoints in the serial that it is given.
     fn write<T>(&mut self, write: impl FnOnce(&Connection, &mut i64) -> Result<T>) -> Result<T> {
         self.failure.clone().map_or(Ok(()), Err)?;
-        let transaction = self.connection.transaction().map_err(Error::from);
-        let result = transaction.and_then(|transaction| {
-            let value = write(&transaction, &mut self.serial)?;
-            transaction.commit()?;
-            Ok(value)
+        // Prepared, since parsing these two would be a good part of a small commit.
+        let run = |sql| Ok::<_, Error>(self.connection.prepare_cached(sql)?.execute([])?);
+        let result = run("BEGIN").and_then(|_| {
+            let value = write(&self.connection, &mut self.serial)?;
+            run("COMMIT").map(|_| value)
         });
+        if result.is_err() {
+            // SQLite may have done so itself.
+            run("ROLLBACK").ok();
+        }
         match &result {
             Ok(_) => self.lock.note_serial(self.serial),
             Err(error) => self.failure = Some(error.clone()),

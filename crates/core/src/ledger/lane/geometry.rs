@@ -6,11 +6,11 @@ use crate::model::{Grid, Reservation, Track, Units};
 
 /// The window of a task on a lane.
 pub fn window_of(reservation: &Reservation) -> Interval {
-    reservation.task().and_then(|task| task.windows.first().copied()).unwrap_or(reservation.interval)
+    reservation.task().and_then(|task| task.windows.first().copied()).unwrap_or(reservation.interval())
 }
 
 pub fn track_of(reservation: &Reservation) -> Track {
-    reservation.claims.first().and_then(|claim| claim.track).unwrap_or(Track::new(0))
+    reservation.claims().first().and_then(|claim| claim.track).unwrap_or(Track::new(0))
 }
 
 /// The largest aligned window inside a range of starts, the earlier of two.

@@ -94,7 +94,7 @@ impl LaneIndex {
 }
 
 fn seat_of(reservation: &Reservation) -> Seat {
-    let (window, interval) = (window_of(reservation), reservation.interval);
+    let (window, interval) = (window_of(reservation), reservation.interval());
     Seat { window: Range::new(window.start, window.end - interval.length()), start: interval.start }
 }
 

@@ -20,12 +20,12 @@ pub fn hold(
     let mut busy_until = HashMap::new();
     let mut previous = None;
     holders.iter().map(|holder| &holder.reservation).all(|held| {
-        let (start, window) = (held.interval.start, geometry::window_of(held));
+        let (start, window) = (held.interval().start, geometry::window_of(held));
         let keeps_to_kind = match kind {
             LaneKind::Online => held.task().is_none() && Some(start) <= latest_arrival,
             LaneKind::FixedWindow { duration, .. } | LaneKind::Aligned { duration } => {
                 let length = geometry::stride(duration, resource.capacity);
-                held.interval.length() == duration
+                held.interval().length() == duration
                     && previous.replace(start).is_none_or(|previous| start - previous >= length)
                     && has_lanes_window(held, kind, length)
             }
@@ -34,21 +34,21 @@ pub fn hold(
         keeps_to_kind
             && !held.has_details()
             && supply.is_free(window, resource.capacity.level())
-            && track.is_some_and(|track| busy_until.insert(track, held.interval.end) <= Some(start))
+            && track.is_some_and(|track| busy_until.insert(track, held.interval().end) <= Some(start))
     })
 }
 
 fn only_track(held: &Reservation) -> Option<Track> {
-    let [claim] = &held.claims[..] else { return None };
-    claim.track.filter(|_| claim.units == Units::ONE && claim.interval == held.interval)
+    let [claim] = held.claims() else { return None };
+    claim.track.filter(|_| claim.units == Units::ONE && claim.interval == held.interval())
 }
 
 fn has_lanes_window(held: &Reservation, kind: LaneKind, length: Span) -> bool {
     let Some(&[window]) = held.task().map(|task| &task.windows[..]) else { return false };
-    let starts = Range::new(window.start, window.end - held.interval.length());
-    window.contains(held.interval)
+    let starts = Range::new(window.start, window.end - held.interval().length());
+    window.contains(held.interval())
         && match kind {
             LaneKind::FixedWindow { window: required, .. } => window.length() == required,
-            _ => held.interval.start.0 % length.0 == 0 && geometry::align(starts, length) == Some(starts),
+            _ => held.interval().start.0 % length.0 == 0 && geometry::align(starts, length) == Some(starts),
         }
 }

@@ -45,7 +45,7 @@ impl Item for Last {
 
 impl Tracks {
     pub fn book(&mut self, reservation: &Arc<Reservation>) {
-        let (track, end) = (track_of(reservation), reservation.interval.end);
+        let (track, end) = (track_of(reservation), reservation.interval().end);
         let new = || Last { track, end, reservation: reservation.clone() };
         self.edit(track, |last| Some(last.filter(|last| last.end > end).cloned().unwrap_or_else(new)));
     }

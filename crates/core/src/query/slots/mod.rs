@@ -105,12 +105,12 @@ pub fn nearest_to(
     old: &Reservation,
     budget: &mut Budget<'_>,
 ) -> Result<Option<Slot>, Exhausted> {
-    let start = old.interval.start;
+    let start = old.interval().start;
     let Some(anywhere) = nearest(view, terms, start, budget)? else { return Ok(None) };
     if anywhere.claims.iter().all(|claim| old.claims_on(&claim.resource).next().is_some()) {
         return Ok(Some(anywhere));
     }
-    let staying = nearest(view, &terms.confined_to(&old.claims), start, budget)?;
+    let staying = nearest(view, &terms.confined_to(old.claims()), start, budget)?;
     Ok(staying.into_iter().chain([anywhere]).min_by_key(|slot| (slot.interval.start - start).0.abs()))
 }
 

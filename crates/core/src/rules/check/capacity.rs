@@ -70,7 +70,7 @@ fn check_fits(view: &dyn View, reservation: &Reservation) -> Result<()> {
     }
     // Work that pauses would have other gaps at another time.
     let delay = if reservation.details().pausable { None } else { least_delay(&requirements) };
-    let next_fit = delay.map(|delay| reservation.interval.shifted(delay));
+    let next_fit = delay.map(|delay| reservation.interval().shifted(delay));
     let mut refusal = Refusal { next_fit, ..Refusal::default() };
     for requirement in &requirements {
         refusal.add_blockers(requirement.schedule, requirement.interval, requirement.units);

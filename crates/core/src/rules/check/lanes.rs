@@ -14,7 +14,7 @@ pub(super) fn check(view: &dyn View, events: &[Event]) -> Result<()> {
         let Some(lane) = view.schedule(&resource.name).filter(|_| resource.lane.is_some()) else { continue };
         let supply = resource.supply();
         let stays = |event: &Event| {
-            event.after().is_some_and(|record| record.claims.iter().any(|claim| claim.resource == resource.name))
+            event.after().is_some_and(|record| record.claims().iter().any(|claim| claim.resource == resource.name))
         };
         let leaving = events.iter().filter(|event| !stays(event)).filter_map(Event::before);
         let leaving = HashSet::<_>::from_iter(leaving.map(|record| &record.id));

@@ -13,7 +13,7 @@ pub(super) fn check(view: &dyn View, events: &[Event]) -> Result<()> {
     let is_in_question = |event: &&Event| match event {
         Event::Booked(new) => !new.after().is_empty(),
         Event::Updated { before, after, .. } => {
-            before.interval != after.interval || after.after().iter().any(|link| !before.after().contains(link))
+            before.interval() != after.interval() || after.after().iter().any(|link| !before.after().contains(link))
         }
         _ => false,
     };

@@ -117,12 +117,12 @@ impl<'a> Disruption<'a> {
 /// The reservations whose links with one would be broken if it were where its record says.
 pub fn out_of_order(view: &dyn View, own: &Reservation) -> Vec<Arc<Reservation>> {
     let too_late = |link: &Link| {
-        view.reservation(&link.id).filter(|earlier| own.interval.start < link.earliest_start(earlier.interval))
+        view.reservation(&link.id).filter(|earlier| own.interval().start < link.earliest_start(earlier.interval()))
     };
     let mut too_early = view.successors(&own.id);
     too_early.retain(|later| {
         let mut links = later.after().iter().filter(|link| link.id == own.id);
-        links.any(|link| later.interval.start < link.earliest_start(own.interval))
+        links.any(|link| later.interval().start < link.earliest_start(own.interval()))
     });
     own.after().iter().filter_map(too_late).chain(too_early).collect()
 }

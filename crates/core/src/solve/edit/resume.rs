@@ -30,7 +30,7 @@ pub fn resume(
         return Ok(Resumed::CannotWait);
     };
     budget.spend(up_times.iter().map(|own| own.stretches().len() as u64).sum())?;
-    let start = held.interval.start;
+    let start = held.interval().start;
     let joint = joint(&up_times);
     if joint.stretch_at(start).is_none() {
         return Ok(Resumed::CannotWait);

@@ -33,8 +33,8 @@ pub fn change_terms(
 ) -> Result<Decision<Repaired>> {
     room.map_or(Ok(()), |room| room.check_for_reservation(request.edit.hold_for.is_some()))?;
     let (before, edited) = request.edit.records(view, now)?;
-    if let Some(claim) = before.claims.iter().find(|claim| claim.track.is_some()) {
-        return Err(Error::lane_rule(&claim.resource, "is a lane, whose reservations keep their terms"));
+    if let Some(lane) = before.lane() {
+        return Err(Error::lane_rule(lane, "is a lane, whose reservations keep their terms"));
     }
     let task = request.task.as_ref().or(before.task()).or(before.details().pinned_task.as_ref());
     let task = task.ok_or_else(|| {
@@ -84,7 +84,7 @@ pub fn change_terms(
 fn terms_to_move(problem: &Problem<'_>, task: &Task, before: &Reservation) -> Result<Terms> {
     if problem.freedom.frozen_before.is_some_and(|time| before.extent().start < time) {
         let going_on = problem.terms_going_on(task, before)?;
-        if going_on.has_candidates_at(before.interval.start) {
+        if going_on.has_candidates_at(before.interval().start) {
             return Ok(going_on);
         }
     }
@@ -104,7 +104,7 @@ fn with_way_out(mut error: Error) -> Error {
 /// Checks that nothing which a live reservation's new task is after is itself after that reservation.
 fn check_no_cycle(view: &dyn View, task: &Task, budget: &mut Budget<'_>) -> Result<()> {
     let targets = HashSet::<_>::from_iter(task.after.iter().map(|link| &link.id));
-    let starts = targets.iter().filter_map(|id| Some(view.reservation(id)?.interval.start));
+    let starts = targets.iter().filter_map(|id| Some(view.reservation(id)?.interval().start));
     let Some(latest) = starts.max() else { return Ok(()) };
     let mut reached_from = HashMap::new();
     let mut queue = VecDeque::from([task.id.clone()]);
@@ -115,7 +115,7 @@ fn check_no_cycle(view: &dyn View, task: &Task, budget: &mut Budget<'_>) -> Resu
             return Err(links::cycle_error(&cycle));
         }
         // Links lead forward in time, so nothing later can lead to a target.
-        for later in view.successors(&id).into_iter().filter(|later| later.interval.start <= latest) {
+        for later in view.successors(&id).into_iter().filter(|later| later.interval().start <= latest) {
             budget.spend(2)?;
             reached_from.entry(later.id.clone()).or_insert_with(|| {
                 queue.push_back(later.id.clone());

@@ -213,7 +213,7 @@ impl<'a> Frontier<'a> {
         };
         self.displaced.push(task);
         if self.vacancies.may_fit(view, &terms, budget)? {
-            let free = slots::nearest(view, &terms, task.reservation.interval.start, budget)?;
+            let free = slots::nearest(view, &terms, task.reservation.interval().start, budget)?;
             self.room = free.map(|slot| self.unwind(task, slot));
         }
         self.unvisited.push_back(terms);

@@ -69,8 +69,8 @@ impl<'a> Insertion<'a> {
 
 /// Whether it holds one unit of one resource, for exactly `length`, with no setup or teardown.
 pub fn is_plain(reservation: &Reservation, length: Span) -> bool {
-    let interval = reservation.interval;
-    matches!(&reservation.claims[..], [claim] if claim.units == Units::ONE && claim.interval == interval)
+    let interval = reservation.interval();
+    matches!(reservation.claims(), [claim] if claim.units == Units::ONE && claim.interval == interval)
         && interval.length() == length
         && reservation.details().gaps.is_empty()
 }

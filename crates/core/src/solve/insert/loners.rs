@@ -241,7 +241,7 @@ fn rehome(insertion: Insertion<'_>, eviction: &mut LoneEviction, budget: &mut Bu
         budget.spend(EDIT_STEPS + eviction.victims.len() as u64 / 16)?;
         if insertion.allows(eviction.room.moves.len() + 1)
             && let Some(task) = working.find(&before.id)
-            && let Some(to) = slots::nearest(working.view(), &working.allowed(task), before.interval.start, budget)?
+            && let Some(to) = slots::nearest(working.view(), &working.allowed(task), before.interval().start, budget)?
             && working.place_at(task, to.clone())
         {
             eviction.victims.retain(|victim| victim.id != before.id);

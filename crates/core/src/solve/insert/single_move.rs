@@ -47,10 +47,11 @@ impl Trial<'_> {
     /// If both fit at all, they still do once the new task has slid as far as it can away from the other or, where
     /// they run side by side, as early as it can. So only its tight starts need trying.
     fn by_moving(&mut self, other: TaskIndex, home: &Reservation, budget: &mut Budget<'_>) -> Result<bool, Exhausted> {
-        budget.spend(EDIT_STEPS * home.claims.len() as u64)?;
+        budget.spend(EDIT_STEPS * home.claims().len() as u64)?;
         self.working.lift(other);
         let allowed = self.working.allowed(self.new);
-        let terms = if allowed.claim_count() == 1 { allowed.confined_to(&home.claims) } else { Terms::clone(&allowed) };
+        let terms =
+            if allowed.claim_count() == 1 { allowed.confined_to(home.claims()) } else { Terms::clone(&allowed) };
         if slots::first(self.working.view(), &terms, Direction::Forward, budget)?.is_none() {
             return Ok(false);
         }
@@ -82,9 +83,9 @@ impl Trial<'_> {
     ) -> Result<bool, Exhausted> {
         let mut terms = self.working.allowed(task);
         if must_stay {
-            terms = terms.confined_to(&home.claims).into();
+            terms = terms.confined_to(home.claims()).into();
         }
-        let slot = slots::nearest(self.working.view(), &terms, home.interval.start, budget)?;
+        let slot = slots::nearest(self.working.view(), &terms, home.interval().start, budget)?;
         Ok(slot.is_some_and(|slot| self.working.place_at(task, slot)))
     }
 }

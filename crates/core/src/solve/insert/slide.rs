@@ -90,7 +90,8 @@ impl<'a> Group<'a> {
             }
             let freed = &self.sliders[..wanted.min(self.sliders.len())];
             let mut windows = self.windows(freed.iter());
-            let solver = self.solver(&windows, freed.iter().map(|slider| (slider.reservation.interval, 1)), budget)?;
+            let solver =
+                self.solver(&windows, freed.iter().map(|slider| (slider.reservation.interval(), 1)), budget)?;
             if let Some(mut starts) = solver.solve(&windows, budget)? {
                 unless_stopped(put_back(&solver, freed, &mut windows, &mut starts, budget))?;
                 let moved = freed.iter().zip(&starts).filter(|(slider, start)| slider.start() != **start);
@@ -136,7 +137,7 @@ impl<'a> Group<'a> {
             }
         }
         self.sliders[known..].sort_by_key(|slider| {
-            let slot = slider.reservation.interval;
+            let slot = slider.reservation.interval();
             let distance = (slot.start - own.end).max(own.start - slot.end).max(Span(-1));
             (distance, Reverse(slider.starts.length()))
         });
@@ -145,7 +146,7 @@ impl<'a> Group<'a> {
 
     fn slider(&self, reservation: &'a Arc<Reservation>, terms: &Terms) -> Option<Slider<'a>> {
         let need = terms.independent().filter(|task| task.phase == self.task.phase)?.unit_need()?;
-        let start = reservation.interval.start;
+        let start = reservation.interval().start;
         let here =
             need.modes.iter().filter(|mode| !mode.has_margins() && mode.pool.find(self.schedule.name()).is_some());
         let mut ranges = here.flat_map(|mode| mode.snapped_ranges());
@@ -183,7 +184,7 @@ impl<'a> Group<'a> {
 
 impl Slider<'_> {
     fn start(&self) -> Time {
-        self.reservation.interval.start
+        self.reservation.interval().start
     }
 }
 

@@ -175,7 +175,7 @@ fn check_fully_up(lane: &Schedule, throughout: Interval) -> Result<()> {
 }
 
 fn veto(room: &Room, request: &Insert) -> Option<Doubt> {
-    let moved = room.moves.iter().flat_map(|moved| [moved.before.interval, moved.to.interval]);
+    let moved = room.moves.iter().flat_map(|moved| [moved.before.interval(), moved.to.interval]);
     let is_frozen = moved.chain([room.slot.interval]).any(|interval| Some(interval.start) < request.frozen_before);
     let too_many = request.max_moves.filter(|most| room.moves.len() > *most as usize);
     too_many.map(Doubt::MaxMoves).or(is_frozen.then_some(Doubt::Frozen))

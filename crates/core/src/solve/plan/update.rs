@@ -267,14 +267,14 @@ fn check_no_cycle(view: &dyn View, tasks: &[Arc<Task>], displaced: &[usize]) -> 
 
 fn has_changed(held: &Reservation, task: &Arc<Task>) -> bool {
     // A lane may have narrowed the window of the task that it stores.
-    let is_on_lane = held.claims.iter().any(|claim| claim.track.is_some());
+    let is_on_lane = held.lane().is_some();
     let is_retry_on_lane = is_on_lane && held.fingerprint == Fingerprint::of_task(task, false, None);
     held.task().is_some_and(|stored| stored != task) && !is_retry_on_lane
 }
 
 fn can_stay(problem: &Problem<'_>, held: &Reservation, task: &Task, budget: &mut Budget<'_>) -> Result<bool> {
-    if let Some(claim) = held.claims.iter().find(|claim| claim.track.is_some()) {
-        return Err(Error::lane_rule(&claim.resource, "is a lane, whose reservations keep their terms"));
+    if let Some(lane) = held.lane() {
+        return Err(Error::lane_rule(lane, "is a lane, whose reservations keep their terms"));
     }
     let terms = problem.terms_of_new(task)?;
     budget.spend(terms.range_count() as u64)?;

@@ -174,7 +174,7 @@ impl Evictable {
         budget: &mut Budget<'_>,
     ) -> Result<(), Exhausted> {
         // Links lead forward in time, so each closure soon meets what is known.
-        tasks.sort_by_key(|held| Reverse(held.interval.start));
+        tasks.sort_by_key(|held| Reverse(held.interval().start));
         for held in tasks {
             if self.verdict(held).is_none() && held.task().is_some() {
                 match repair.closure(policy, held, |other| self.verdict(other), budget)? {

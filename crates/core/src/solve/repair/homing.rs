@@ -39,7 +39,7 @@ pub(super) fn slide_near(
     budget: &mut Budget<'_>,
 ) -> Result<(), Exhausted> {
     let start_of = |working: &WorkingSchedule<'_>, task: TaskIndex| {
-        working.tasks()[task].placed.as_ref().map(|own| own.interval.start)
+        working.tasks()[task].placed.as_ref().map(|own| own.interval().start)
     };
     // A run of tasks can go earlier only with its first leading, and later only with its last.
     for pass in [Direction::Forward, Direction::Backward] {

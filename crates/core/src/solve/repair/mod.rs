@@ -84,7 +84,7 @@ impl Layout {
 
     /// The lesser is the better: the number of moves, and then how far they go in all.
     fn disturbance(&self) -> (usize, i128) {
-        let distances = self.moves.iter().map(|step| (step.to.interval.start - step.before.interval.start).0.abs());
+        let distances = self.moves.iter().map(|step| (step.to.interval.start - step.before.interval().start).0.abs());
         (self.moves.len(), distances.map(i128::from).sum())
     }
 }

@@ -48,7 +48,7 @@ impl<'a> Readmission<'a> {
         let mut queue = Vec::from_iter(gone.values().cloned());
         queue.sort_by_cached_key(|held| {
             let priority = held.order().and_then(|name| importance[name]).unwrap_or(held.priority);
-            (Reverse(priority), !self.is_free(held), held.version, held.interval.start)
+            (Reverse(priority), !self.is_free(held), held.version, held.interval().start)
         });
         let mut refused = HashSet::new();
         for first in queue {

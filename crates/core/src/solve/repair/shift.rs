@@ -30,7 +30,7 @@ pub fn shift(
 ) -> Result<bool, Exhausted> {
     // New tasks have no old start, and so go first.
     let old_start = |working: &WorkingSchedule<'_>, task: TaskIndex| {
-        working.tasks()[task].home.as_ref().map(|home| home.interval.start)
+        working.tasks()[task].home.as_ref().map(|home| home.interval().start)
     };
     let turns = pending.into_iter().enumerate().map(|(rank, task)| Reverse((old_start(working, task), rank, task)));
     let mut queue = BinaryHeap::from_iter(turns);
@@ -96,7 +96,7 @@ impl Cascade<'_, '_> {
     /// Of a wide pool, it keeps to a few resources.
     fn terms_to_shift(&self, task: TaskIndex) -> Terms {
         let own = &self.working.tasks()[task];
-        let from = own.home.as_ref().map_or(Time::MIN, |home| home.interval.start);
+        let from = own.home.as_ref().map_or(Time::MIN, |home| home.interval().start);
         let mut terms = self.working.allowed(task).starting_within(Interval::new(from, Time::MAX));
         let size = Pool::NARROW + terms.claim_count();
         for mode in terms.modes_mut() {

@@ -125,12 +125,12 @@ impl WorkingSchedule<'_> {
     fn replace(&mut self, task: TaskIndex, placed: Option<Arc<Reservation>>) -> Option<Arc<Reservation>> {
         let old = std::mem::replace(&mut self.tasks[task].placed, placed);
         if let Some(old) = &old {
-            for claim in &old.claims {
+            for claim in old.claims() {
                 self.draft.edit(&claim.resource).expect(EXISTS).unbook(old);
             }
         }
         if let Some(new) = &self.tasks[task].placed {
-            for claim in &new.claims {
+            for claim in new.claims() {
                 self.draft.edit(&claim.resource).expect(EXISTS).book(new);
             }
         }
@@ -139,6 +139,6 @@ impl WorkingSchedule<'_> {
 
     fn predict(&mut self, task: TaskIndex, sign: f64) {
         let WorkingTask { terms, last, .. } = &self.tasks[task];
-        self.forecast.add(terms, last.as_ref().map_or(&[], |last| &last.claims), sign);
+        self.forecast.add(terms, last.as_ref().map_or(&[], |last| last.claims()), sign);
     }
 }

@@ -72,9 +72,9 @@ impl WorkingSchedule<'_> {
 
     fn work_of(&self, id: &ReservationId) -> Option<Interval> {
         match self.find(id) {
-            Some(task) => self.tasks[task].placed.as_ref().map(|placed| placed.interval),
+            Some(task) => self.tasks[task].placed.as_ref().map(|placed| placed.interval()),
             None if self.is_relaxed => None,
-            None => self.base.reservation(id).map(|held| held.interval),
+            None => self.base.reservation(id).map(|held| held.interval()),
         }
     }
 }

@@ -30,7 +30,7 @@ impl WorkingTask {
     /// Whether it holds just what the slot does, in whatever order.
     pub fn is_at(&self, slot: &Slot) -> bool {
         self.placed.as_ref().is_some_and(|placed| {
-            placed.interval == slot.interval
+            placed.interval() == slot.interval
                 && slot.holdings().all(|holding| placed.holdings().any(|own| own == holding))
         })
     }
@@ -44,7 +44,7 @@ impl WorkingTask {
     }
 
     pub fn preferred_start(&self) -> Option<Time> {
-        self.near.as_ref().map(|near| near.interval.start)
+        self.near.as_ref().map(|near| near.interval().start)
     }
 
     pub fn slot(&self) -> Option<Slot> {

@@ -7,9 +7,8 @@ use axum::body::{Body, Bytes};
 use axum::response::{IntoResponse, Response};
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use http::header;
-use prost::bytes::Buf;
 use prost_reflect::MessageDescriptor;
-use tonic::codec::{DecodeBuf, Decoder};
+use slotwise_proto::encoded::BytesCodec;
 use tonic::{Code, Status, Streaming};
 
 use super::dialect::{Codec, Format, Framing, envelope};
@@ -50,7 +49,7 @@ fn messages(
     output: MessageDescriptor,
 ) -> impl Stream<Item = Result<Bytes, Status>> + Send + Unpin + 'static {
     let status = response.status();
-    let messages = Streaming::new_response(Undecoded, response.into_body(), status, None, Some(usize::MAX));
+    let messages = Streaming::new_response(BytesCodec, response.into_body(), status, None, Some(usize::MAX));
     messages.map(move |message| match (message?, codec) {
         (binary, Codec::Binary) => Ok(binary),
         (binary, Codec::Json) => {
@@ -86,16 +85,5 @@ fn ending(framing: Framing, failure: Option<Status>) -> Vec<u8> {
         Framing::Lines if error.is_empty() => Vec::new(),
         Framing::Lines => [&text, b"\n".as_slice()].concat(),
         _ => envelope(END_OF_STREAM, &text),
-    }
-}
-
-struct Undecoded;
-
-impl Decoder for Undecoded {
-    type Item = Bytes;
-    type Error = Status;
-
-    fn decode(&mut self, buffer: &mut DecodeBuf<'_>) -> Result<Option<Bytes>, Status> {
-        Ok(Some(buffer.copy_to_bytes(buffer.remaining())))
     }
 }

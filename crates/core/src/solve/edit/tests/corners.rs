@@ -175,5 +175,5 @@ fn a_longer_first_step_pushes_its_order_no_further_than_it_must() {
         seat_at(&mut ledger, step(index, 2), resource, 2 * index);
     }
     with_new_task(&mut ledger, step(0, 3), Some(&MakeRoom::default()));
-    assert_eq!(Vec::from_iter(ledger.reservations.iter().map(|held| held.interval.start.0)), [0, 3, 5]);
+    assert_eq!(Vec::from_iter(ledger.reservations.iter().map(|held| held.interval().start.0)), [0, 3, 5]);
 }

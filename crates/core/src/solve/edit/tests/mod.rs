@@ -190,13 +190,13 @@ fn count_resumed(effects: &Effects, after: &Ledger, frozen_before: Option<Time>)
     let is_resumed = |(old, new): &&(Arc<Reservation>, Arc<Reservation>)| {
         !is_movable(old, frozen_before)
             && old.details().pausable
-            && old.interval.start == new.interval.start
+            && old.interval().start == new.interval().start
             && old.resources() == new.resources()
     };
     let (resumed, others): (Vec<_>, Vec<_>) = effects.moved.iter().partition(is_resumed);
     for (old, new) in &resumed {
-        assert!(new.working_time() == old.working_time() && new.interval.end >= old.interval.end);
-        assert!(old.task().is_none_or(|task| task.windows.iter().any(|window| window.contains(new.interval))));
+        assert!(new.working_time() == old.working_time() && new.interval().end >= old.interval().end);
+        assert!(old.task().is_none_or(|task| task.windows.iter().any(|window| window.contains(new.interval()))));
     }
     for (old, new) in others {
         assert!(exhaustive::slots(after, old.task().unwrap(), frozen_before).contains(&new.slot()), "{new:?}");
@@ -321,5 +321,5 @@ fn a_task_that_must_move_stays_as_near_as_it_can() {
     let outage = Operation::AddOutage { name: "r".into(), outage: Outage::new(span(33, 36), None) };
     let decision = make_room(&ledger, &outage, &MakeRoom::default(), Time(0), &mut Budget::unlimited()).unwrap();
     let (old, new) = commit(&mut ledger, decision, None).1.moved.remove(0);
-    assert_eq!(old.interval.start - new.interval.start, Span::TICK);
+    assert_eq!(old.interval().start - new.interval().start, Span::TICK);
 }

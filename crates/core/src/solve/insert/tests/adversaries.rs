@@ -91,7 +91,7 @@ fn without_slack_an_insert_moves_one_task_for_each_level() {
         for _ in 0..4 {
             let mut part = span(0, 1 << levels);
             while let Some(own) = ledger.reservation(&name(part).as_str().into()) {
-                part = halves(part).into_iter().find(|half| half.contains(own.interval)).unwrap();
+                part = halves(part).into_iter().find(|half| half.contains(own.interval())).unwrap();
             }
             assert_eq!(add(&mut ledger, task("new", 1, part.start.0, part.end.0)).unwrap().moves.len(), levels);
             release(&mut ledger, "new");

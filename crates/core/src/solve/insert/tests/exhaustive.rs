@@ -49,7 +49,7 @@ impl Free {
 
 pub fn is_movable(reservation: &Reservation, request: &Insert) -> bool {
     reservation.task().is_some()
-        && reservation.claims.iter().all(|claim| Some(claim.interval.start) >= request.frozen_before)
+        && reservation.claims().iter().all(|claim| Some(claim.interval.start) >= request.frozen_before)
 }
 
 fn slots(ledger: &Ledger, task: &Task, frozen_before: Option<Time>) -> Vec<Slot> {

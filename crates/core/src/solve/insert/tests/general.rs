@@ -265,7 +265,7 @@ fn a_moved_task_goes_to_the_nearest_free_time_and_stays_a_hold() {
     submit(&mut ledger, &Insert { hold_for: Some(Span(7)), ..Insert::new(task("held", 10, 0, 100)) }).unwrap();
     release(&mut ledger, "early");
     let moved = &add(&mut ledger, task("new", 5, 51, 56)).unwrap().moves[0].1;
-    assert_eq!((moved.interval, moved.expires_at()), (span(56, 66), Some(Time(7))));
+    assert_eq!((moved.interval(), moved.expires_at()), (span(56, 66), Some(Time(7))));
 }
 
 #[test]
@@ -273,5 +273,5 @@ fn the_least_contended_slot_avoids_the_reach_of_others() {
     let mut ledger = one_resource(1, None);
     add(&mut ledger, task("flexible", 10, 0, 50)).unwrap();
     let request = Insert { placement: Placement::LeastContended, ..Insert::new(task("new", 10, 0, 100)) };
-    assert_eq!(submit(&mut ledger, &request).unwrap().new.interval, span(50, 60));
+    assert_eq!(submit(&mut ledger, &request).unwrap().new.interval(), span(50, 60));
 }

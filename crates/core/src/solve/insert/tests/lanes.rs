@@ -13,7 +13,7 @@ use crate::testing::for_seeds;
 fn as_ordinary(lane: &Ledger) -> Ledger {
     let mut ledger = one_resource(lane.schedules[R].resource().capacity.get(), None);
     for held in lane.reservations.iter() {
-        seat(&mut ledger, Task::clone(held.task().unwrap()), held.interval.start.0);
+        seat(&mut ledger, Task::clone(held.task().unwrap()), held.interval().start.0);
     }
     ledger
 }

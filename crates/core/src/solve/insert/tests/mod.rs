@@ -108,10 +108,10 @@ fn restarted(ledger: &Ledger) -> Ledger {
 fn check_tracks(ledger: &Ledger) {
     let mut held = Vec::new();
     for reservation in ledger.reservations.iter() {
-        assert!(reservation.task().is_none_or(|task| task.windows[0].contains(reservation.interval)));
-        let track = reservation.claims[0].track.unwrap().index();
+        assert!(reservation.task().is_none_or(|task| task.windows[0].contains(reservation.interval())));
+        let track = reservation.claims()[0].track.unwrap().index();
         assert!(track < ledger.schedules[R].resource().capacity.get());
-        held.push((track, reservation.interval));
+        held.push((track, reservation.interval()));
     }
     held.sort_unstable();
     assert!(held.windows(2).all(|pair| pair[0].0 != pair[1].0 || pair[0].1.end <= pair[1].1.start));

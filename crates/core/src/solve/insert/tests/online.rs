@@ -61,11 +61,11 @@ fn an_arrival_takes_the_lowest_free_track_whatever_has_been_released() {
         let mut ledger = one_resource(tracks, Some(LaneKind::Online));
         for id in 0..300 {
             let interval = span(id / 4, id / 4 + rng.i64(1..20));
-            let running = ledger.reservations.iter().filter(|held| held.interval.end > interval.start);
-            let busy: Vec<_> = running.map(|held| held.claims[0].track.unwrap()).collect();
+            let running = ledger.reservations.iter().filter(|held| held.interval().end > interval.start);
+            let busy: Vec<_> = running.map(|held| held.claims()[0].track.unwrap()).collect();
             offer(&mut ledger, id, interval).unwrap();
             if let Some(free) = (0..tracks).map(Track::new).find(|track| !busy.contains(track)) {
-                assert_eq!(ledger.reservation(&id.to_string().as_str().into()).unwrap().claims[0].track, Some(free));
+                assert_eq!(ledger.reservation(&id.to_string().as_str().into()).unwrap().claims()[0].track, Some(free));
             }
             let leaver = (id - rng.i64(0..40)).to_string();
             if rng.bool() && ledger.reservation(&leaver.as_str().into()).is_some() {

@@ -87,7 +87,7 @@ fn among_many_it_finds_the_one_place_with_a_single_victim() {
     }
     let request = Insert { preempt: true, ..Insert::new(Task { priority: 1, ..task("new", 10, 0, 11_000) }) };
     let outcome = submit(&mut ledger, &request).unwrap();
-    assert_eq!((outcome.evicted.len(), outcome.new.interval), (1, span(9900, 9910)));
+    assert_eq!((outcome.evicted.len(), outcome.new.interval()), (1, span(9900, 9910)));
 }
 
 #[test]

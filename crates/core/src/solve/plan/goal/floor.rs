@@ -63,7 +63,7 @@ pub fn floor(
         let terms = terms.unwrap_or_else(|| Arc::new(Terms::nowhere()));
         let has_same_terms = |old: &Arc<Reservation>| old.task() == Some(&stored);
         let old = before_choices.and_then(|old| old.reservation(&stored.id)).filter(has_same_terms);
-        let home = old.or(living).filter(|home| !terms.allow(&home.slot())).map(|home| home.interval);
+        let home = old.or(living).filter(|home| !terms.allow(&home.slot())).map(|home| home.interval());
         loose.push(Loose { asked: own.asked, stored, terms, home });
     }
 

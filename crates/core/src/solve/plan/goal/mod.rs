@@ -101,7 +101,7 @@ impl<'a> Request<'a> {
                 Entry::Living(living) => (working.find(&living.id), Some(living)),
             };
             let record = task.map_or(record, |task| working.tasks()[task].placed.as_ref())?;
-            Some(Placed { asked, task, end: record.interval.end })
+            Some(Placed { asked, task, end: record.interval().end })
         });
         placed.collect()
     }
@@ -126,7 +126,7 @@ impl<'a> Pursuit<'a> {
         for task in placed.iter().filter_map(|own| own.task) {
             is_other[task] = false;
         }
-        let start_of = |task: TaskIndex| working.tasks()[task].placed.as_ref().map(|placed| placed.interval.start);
+        let start_of = |task: TaskIndex| working.tasks()[task].placed.as_ref().map(|placed| placed.interval().start);
         let mut others =
             Vec::from_iter((0..is_other.len()).filter(|task| is_other[*task] && start_of(*task).is_some()));
         others.sort_by_key(|task| start_of(*task));
@@ -285,7 +285,7 @@ fn members<'a>(
 
 /// Where each job started in an earlier outcome, or else starts now.
 fn starts_in(earlier: &Outcome, shop: &Shop<'_>, present: &Layout) -> Vec<Time> {
-    let starts = HashMap::<_, _>::from_iter(earlier.placed.iter().map(|held| (&held.id, held.interval.start)));
+    let starts = HashMap::<_, _>::from_iter(earlier.placed.iter().map(|held| (&held.id, held.interval().start)));
     let known = shop.jobs.iter().map(|job| starts.get(&job.asked?.id).copied());
     known.zip(&present.work).map(|(start, work)| start.unwrap_or(work.start)).collect()
 }

@@ -67,7 +67,7 @@ fn changed_workshop(rng: &mut Rng, tasks: usize) -> Ledger {
 fn apply_timed(ledger: &Ledger, plan: &Plan, outcome: &Outcome) -> Ledger {
     let after = apply(ledger, plan, outcome);
     let placed = plan.tasks.iter().filter(|task| outcome.placed.iter().any(|held| held.id == task.id));
-    let ends = placed.map(|task| (task, after.reservations.get(&task.id).unwrap().interval.end));
+    let ends = placed.map(|task| (task, after.reservations.get(&task.id).unwrap().interval().end));
     assert_eq!(outcome.timing, timing_by_definition(ends));
     assert_eq!(outcome.end_lower_bound.is_some(), plan.goal.is_some() && !outcome.placed.is_empty());
     after
@@ -95,7 +95,7 @@ fn any_schedule(ledger: &Ledger, plan: &Plan, outcome: &Outcome, sought: impl Fn
     let mut visit = |slots: &[Option<&Slot>]| {
         let end_of = |task: &Task| match items.iter().position(|item| item.id == task.id) {
             Some(item) => slots[item].unwrap().interval.end,
-            None => ledger.reservations.get(&task.id).unwrap().interval.end,
+            None => ledger.reservations.get(&task.id).unwrap().interval().end,
         };
         let timing = timing_by_definition(placed.iter().map(|task| (*task, end_of(task))));
         if sought(timing) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }

@@ -93,7 +93,7 @@ fn apply(ledger: &Ledger, plan: &Plan, outcome: &Outcome) -> Ledger {
         if now != before {
             assert!(plan.move_existing && before.task().is_some() && thawed(&before.slot()) && thawed(&now.slot()));
             let others = brute::claims_of(after.reservations.iter().filter(|other| other.id != before.id));
-            assert!(!brute::fits(&after, &others, &before.claims), "{:?} need not have moved", before.id);
+            assert!(!brute::fits(&after, &others, before.claims()), "{:?} need not have moved", before.id);
         }
     }
     for task in &plan.tasks {

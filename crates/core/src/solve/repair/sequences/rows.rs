@@ -244,8 +244,9 @@ impl<'w, 'a> Rows<'w, 'a> {
         }
         let edge = if self.direction == Direction::Forward { Time::MIN } else { Time::MAX };
         let place = own.placed.as_ref().or(own.home.as_ref());
-        let near = own.placed.as_ref().map(|placed| placed.interval.start).or(own.preferred_start()).unwrap_or(edge).0;
-        let home_row = place.and_then(|place| self.row(&place.claims.first()?.resource));
+        let near =
+            own.placed.as_ref().map(|placed| placed.interval().start).or(own.preferred_start()).unwrap_or(edge).0;
+        let home_row = place.and_then(|place| self.row(&place.claims().first()?.resource));
         Ok(Lifting::Fit(Liftable { task, ways: first_way..self.ways.len(), has_other_ways, near, home_row }))
     }
 

@@ -1,9 +1,12 @@
-//! Group commit: one thread writes whatever has queued up, in one transaction.
+//! Group commit: one thread at a time writes whatever has queued up, in one transaction.
 //!
 //! A namespace with a large change is passed to a second thread, so that the others do not wait while that change is
 //! encoded. Its later changes follow it there, which keeps them in order.
 
+mod queue;
+
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -11,9 +14,11 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use slotwise_core::ledger::Change;
 use slotwise_store::{Record, Store};
+use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 
+use self::queue::Queue;
 use super::feed::Feed;
 use crate::fault::{Fault, Result};
 
@@ -25,11 +30,16 @@ const PATIENCE: Duration = Duration::from_secs(1);
 const RECORD_OVERHEAD_BYTES: u64 = 64;
 /// Encoding changes of more weight than this takes over a few milliseconds.
 const LARGE_WEIGHT: usize = 2 << 20;
+/// Beside a slower commit, the time to wake a thread hardly counts.
+const QUICK_COMMIT: Duration = Duration::from_millis(1);
+/// A larger write would keep an async thread for too long.
+const MOST_PERMITS_IN_PLACE: usize = 4;
 
 pub struct Journal {
     pub store: Arc<dyn Store>,
-    queue: Mutex<Queue>,
-    wake: Condvar,
+    queue: Queue<Entry>,
+    /// Whether the last commit was quick enough for the next to hold up an async thread.
+    is_quick: AtomicBool,
     backlogs: Mutex<Backlogs>,
     wake_for_backlog: Condvar,
     room: Arc<Semaphore>,
@@ -40,12 +50,6 @@ pub struct Journal {
     pub failed: CancellationToken,
     /// Held while a snapshot is written, so that they do not compete with each other for the store.
     pub snapshot_turn: tokio::sync::Mutex<()>,
-}
-
-#[derive(Default)]
-struct Queue {
-    entries: Vec<Entry>,
-    is_closed: bool,
 }
 
 /// The namespaces that the second thread commits, in turn. The first stays here while its changes are written.
@@ -80,6 +84,29 @@ impl Ticket {
         Ticket { journal: journal.cloned(), room: None }
     }
 
+    /// Like dropping it, but if no other write is under way, this thread commits its changes.
+    ///
+    /// The task that this thread woke last cannot be taken over by another meanwhile, so call it before waking any.
+    pub fn finish(self) {
+        if let Some(journal) = self.journal_if_alone() {
+            journal.queue.commit_in_place(Handle::current(), |entries| journal.write(entries));
+        }
+    }
+
+    /// Keeps the ticket for another task to finish, if that could commit in place. Should it not come to that soon,
+    /// the writer thread steps in.
+    pub fn pass_on(self) -> Option<Ticket> {
+        self.journal_if_alone()?.queue.expect_commit_in_place();
+        Some(self)
+    }
+
+    fn journal_if_alone(&self) -> Option<&Journal> {
+        let (journal, room) = self.journal.as_deref().zip(self.room.as_deref())?;
+        let is_alone = journal.room.available_permits() + room.num_permits() == journal.permits as usize;
+        let is_quick = room.num_permits() <= MOST_PERMITS_IN_PLACE && journal.is_quick.load(Relaxed);
+        (is_alone && is_quick && Handle::current().metrics().num_workers() > 1).then_some(journal)
+    }
+
     /// For a holder that has done, or is about to wait.
     pub(super) fn wake_writer(&self) {
         if let Some(journal) = &self.journal {
@@ -90,9 +117,7 @@ impl Ticket {
     /// Queues a change. Without a store it counts as durable at once.
     pub(super) fn submit(&self, feed: &Arc<Feed>, change: Arc<Change>) {
         match &self.journal {
-            Some(journal) => {
-                journal.queue.lock().entries.push(Entry { feed: feed.clone(), change, _room: self.room.clone() })
-            }
+            Some(journal) => journal.queue.push(Entry { feed: feed.clone(), change, _room: self.room.clone() }),
             None => feed.publish([change]),
         }
     }
@@ -109,8 +134,8 @@ impl Journal {
         let permits = u32::try_from(queue_bytes / PERMIT_BYTES).unwrap_or(u32::MAX).max(1);
         Journal {
             store,
-            queue: Mutex::default(),
-            wake: Condvar::new(),
+            queue: Queue::new(),
+            is_quick: AtomicBool::new(false),
             backlogs: Mutex::default(),
             wake_for_backlog: Condvar::new(),
             room: Arc::new(Semaphore::new(permits as usize)),
@@ -136,7 +161,7 @@ impl Journal {
     }
 
     pub fn wake(&self) {
-        self.wake.notify_one();
+        self.queue.wake_writer();
     }
 
     pub fn failure(&self) -> Option<&Fault> {
@@ -163,8 +188,7 @@ impl Journal {
     /// Makes the writers end once they have written what is queued.
     pub fn close(&self) {
         self.room.close();
-        self.queue.lock().is_closed = true;
-        self.wake.notify_one();
+        self.queue.close();
     }
 
     pub fn start_writers(self: &Arc<Self>) -> std::io::Result<Vec<JoinHandle<()>>> {
@@ -178,27 +202,21 @@ impl Journal {
     }
 
     fn write_queue(&self) {
-        let mut entries = Vec::new();
-        loop {
-            let mut queue = self.queue.lock();
-            self.wake.wait_while(&mut queue, |queue| queue.entries.is_empty() && !queue.is_closed);
-            if queue.entries.is_empty() {
-                break;
-            }
-            std::mem::swap(&mut entries, &mut queue.entries);
-            drop(queue);
-            // A stable sort, so that each namespace's changes stay in order.
-            entries.sort_by_key(|entry| Arc::as_ptr(&entry.feed));
-            let groups = entries.chunk_by(|a, b| Arc::ptr_eq(&a.feed, &b.feed));
-            self.commit(groups.filter(|group| !self.pass_on(group)).collect());
-            entries.clear();
-        }
+        self.queue.commit_until_closed(|entries| self.write(entries));
         self.backlogs.lock().is_closed = true;
         self.wake_for_backlog.notify_one();
     }
 
+    fn write(&self, entries: &mut Vec<Entry>) {
+        // A stable sort, so that each namespace's changes stay in order.
+        entries.sort_by_key(|entry| Arc::as_ptr(&entry.feed));
+        let groups = entries.chunk_by(|a, b| Arc::ptr_eq(&a.feed, &b.feed));
+        self.commit(groups.filter(|group| !self.divert(group)).collect());
+        entries.clear();
+    }
+
     /// Gives one namespace's changes to the second thread if they belong there, and says whether they did.
-    fn pass_on(&self, group: &[Entry]) -> bool {
+    fn divert(&self, group: &[Entry]) -> bool {
         let (feed, is_large) = (&group[0].feed, is_large(group));
         let mut backlogs = self.backlogs.lock();
         match backlogs.namespaces.iter_mut().find(|backlog| Arc::ptr_eq(&backlog.feed, feed)) {
@@ -239,7 +257,10 @@ impl Journal {
         }
         let started = Instant::now();
         let outcome = self.store.append(&records);
-        metrics::histogram!("slotwise_sync_seconds").record(started.elapsed());
+        let elapsed = started.elapsed();
+        // A shared store is across a network, where a stall is nothing unusual.
+        self.is_quick.store(elapsed < QUICK_COMMIT && !self.recovers, Relaxed);
+        metrics::histogram!("slotwise_sync_seconds").record(elapsed);
         let changes: usize = groups.iter().map(|group| group.len()).sum();
         metrics::histogram!("slotwise_commit_batch_changes").record(changes as f64);
         for (index, (group, (_, record))) in groups.iter().zip(&records).enumerate() {
