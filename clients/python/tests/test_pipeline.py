@@ -48,6 +48,12 @@ def test_a_pipeline_answers_as_single_calls_do(s: Client) -> None:
     assert {Booking, slotwise.Refused, slotwise.NotFound, slotwise.InvalidArgument} < set(map(type, expected))
 
 
+def test_a_load_gives_only_the_failures(s: Client) -> None:
+    failures = s.load(Reserve("mill", at(hour), HOUR) for hour in [*range(600), 7, 600, 9])
+    assert {index: type(error) for index, error in failures.items()} == {600: slotwise.Refused, 602: slotwise.Refused}
+    assert len(list(s.reservations())) == 601
+
+
 def test_a_mistake_in_the_last_operation_sends_none(s: Client) -> None:
     good = [Reserve("mill", at(hour), HOUR) for hour in range(2000)]
     with pytest.raises(slotwise.InvalidArgument, match=r"operations\[2000\].reserve.interval"):

@@ -279,7 +279,13 @@ class AsyncClient:
 
         For each it gives what its own call would have returned or raised. It raises only if none can have been applied.
         """
-        return await Pipeline(self._session, operations).run()
+        results = await Pipeline(self._session, operations, omit_records=False).run()
+        return list(results.values())
+
+    async def load(self, operations: Iterable[Operation[object]]) -> dict[int, SlotwiseError]:
+        """Like `pipeline`, but faster, since it gives only the failures, by the index of their operation."""
+        results = await Pipeline(self._session, operations, omit_records=True).run()
+        return {index: result for index, result in results.items() if isinstance(result, SlotwiseError)}
 
     async def batch(
         self, operations: Iterable[Operation[object]], *, check_at_end: bool = False, validate_only: bool = False

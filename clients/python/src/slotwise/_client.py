@@ -107,6 +107,7 @@ class Client:
     reservations = _listing(AsyncClient.reservations)
     schedule = _blocking(AsyncClient.schedule)
     pipeline = _blocking(AsyncClient.pipeline)
+    load = _blocking(AsyncClient.load)
     batch = _blocking(AsyncClient.batch)
 
     is_free = _blocking(AsyncClient.is_free)

@@ -39,17 +39,20 @@ class Write(Generic[Result]):
 
 
 class Pipeline(Generic[Result]):
-    def __init__(self, session: Session, operations: Iterable[Operation[Result]]) -> None:
+    def __init__(self, session: Session, operations: Iterable[Operation[Result]], *, omit_records: bool) -> None:
         given = checked(operations)
         # All are encoded before any is sent, so that a mistake in the last one changes nothing.
         whole = encode("PipelineRequest", {"operations": wire_fields(given)}, session.zone)
         self._session = session
         self._waiting = deque(Write(index, *pair) for index, pair in enumerate(zip(given, whole.operations)))
         self._in_flight: deque[list[Write[Result]]] = deque()
+        self._omit_records = omit_records
+        self._has_succeeded = False
+        # By index. Without records, only the failures are kept.
         self._results: dict[int, Result | SlotwiseError] = {}
         self._backoff = self._new_backoff()
 
-    async def run(self) -> list[Result | SlotwiseError]:
+    async def run(self) -> dict[int, Result | SlotwiseError]:
         while self._waiting:
             turn = self._session.transport.turn
             try:
@@ -62,7 +65,7 @@ class Pipeline(Generic[Result]):
                     await self._backoff.pause()
                 else:
                     self._give_up(failure.error)
-        return [self._results[index] for index in range(len(self._results))]
+        return dict(sorted(self._results.items()))
 
     def _new_backoff(self) -> Backoff:
         return Backoff(self._session.transport, self._session.retrier.retry_for)
@@ -109,17 +112,24 @@ class Pipeline(Generic[Result]):
 
     def _message(self, share: list[Write[Result]]) -> bytes:
         operations = [write.message for write in share]
-        request = message_class("PipelineRequest")(namespace=self._session.namespace, operations=operations)
+        request = message_class("PipelineRequest")(
+            namespace=self._session.namespace, operations=operations, omit_records=self._omit_records
+        )
         serialized: bytes = request.SerializeToString()
         return serialized
 
     def _record(self, write: Write[Result], outcome: Message) -> None:
         if outcome.code == 0:
-            self._results[write.index] = write.operation._result(outcome, self._session.zone)
+            self._succeed(write, outcome)
         else:
             error = error_of_outcome(outcome, self._session.zone)
             error.outcome_unknown = Failure(error).leaves_doubt
             self._fail(write, error)
+
+    def _succeed(self, write: Write[Result], answer: Message) -> None:
+        self._has_succeeded = True
+        if not self._omit_records:
+            self._results[write.index] = write.operation._result(answer, self._session.zone)
 
     def _fail(self, write: Write[Result], error: SlotwiseError) -> None:
         own = copy(error)
@@ -147,7 +157,7 @@ class Pipeline(Generic[Result]):
                 answer = await self._session.send(
                     operation._method, operation._repeat(), write.request, operation._allow_for_earlier_attempt
                 )
-                self._results[write.index] = operation._result(answer, self._session.zone)
+                self._succeed(write, answer)
             except SlotwiseError as error:
                 self._fail(write, error)
                 if isinstance(error, ConnectionError):
@@ -155,7 +165,7 @@ class Pipeline(Generic[Result]):
                     self._give_up(error)
 
     def _give_up(self, error: SlotwiseError) -> None:
-        if not self._results and not any(write.in_doubt for write in self._waiting):
+        if not (self._has_succeeded or self._results or any(write.in_doubt for write in self._waiting)):
             raise error from None
         while self._waiting:
             self._fail(self._waiting.popleft(), error)
