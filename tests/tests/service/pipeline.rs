@@ -102,3 +102,38 @@ async fn an_answer_is_cut_off_by_its_true_size() {
     assert_eq!(answered, 20_000 / prost::Message::encoded_len(&outcomes[0]) + 1);
     assert!(outcomes[answered..].iter().all(|outcome| outcome.code == Code::ResourceExhausted as i32));
 }
+
+#[tokio::test]
+async fn small_messages_that_go_unread_keep_no_room_in_the_queue() {
+    let server = Server::start(&["--max-queue-bytes", "100000"]);
+    let other = server.client().await;
+    put_all(&other, &["r"]).await;
+    other.reserve(ReserveRequest { labels: heavy_labels(), ..numbered_booking(0, 0) }).await.unwrap();
+    // One at a time, as a lone caller sends them. The small booking keeps commits quick.
+    let requests = stream::iter(1..100).then(async |index| {
+        tokio::time::sleep(Duration::from_millis(10)).await;
+        let confirm = Kind::Confirm(ConfirmRequest { id: "00000000".into(), ..Default::default() });
+        message([Kind::Reserve(numbered_booking(index, 0)), confirm])
+    });
+    let _unread = ReservationServiceClient::new(server.channel().await).pipeline(requests).await.unwrap();
+    tokio::time::sleep(Duration::from_secs(2)).await;
+    // This needs all the room that there is.
+    other.batch(numbered_bookings(1000..1200, 1000)).await.unwrap();
+}
+
+#[tokio::test]
+async fn records_that_are_omitted_are_not_kept() {
+    let server = Server::in_memory();
+    let client = server.client().await;
+    put_all(&client, &["r"]).await;
+    client.reserve(ReserveRequest { labels: heavy_labels(), ..booking("k", 0, 1, &["r"]) }).await.unwrap();
+    let before = server.peak_resident_bytes();
+    let edit =
+        UpdateReservationRequest { id: "k".into(), priority: Some(1), validate_only: true, ..Default::default() };
+    let request = PipelineRequest { omit_records: true, ..message(vec![Kind::UpdateReservation(edit); 1000]) };
+    let mut stub = ReservationServiceClient::new(server.channel().await);
+    let answer = stub.pipeline(stream::iter([request])).await.unwrap().into_inner().message().await.unwrap().unwrap();
+    assert!(answer.outcomes.iter().all(|outcome| outcome.code == Code::Ok as i32));
+    let grown = server.peak_resident_bytes() - before;
+    assert!(grown < 100 << 20, "a thousand dry runs on 250 kB took {grown} bytes");
+}

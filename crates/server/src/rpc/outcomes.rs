@@ -2,6 +2,7 @@
 //! the task that applies messages goes on to the next.
 
 use prost::Message;
+use slotwise_core::ledger::Event;
 use slotwise_core::model::Revision;
 use slotwise_core::rules::Answer;
 use slotwise_proto::v1 as pb;
@@ -25,6 +26,7 @@ pub struct Outcomes {
 
 enum Waiting {
     Done(Done<Answer>, Revision),
+    Bare { revision: Revision, replayed: bool },
     Failed(Box<pb::Outcome>),
 }
 
@@ -36,9 +38,12 @@ impl Outcomes {
 
     pub fn push(&mut self, result: Result<(Done<Answer>, Revision)>) {
         let (waiting, bytes) = match result {
+            Ok((done, revision)) if self.omits_records => {
+                (Waiting::Bare { revision, replayed: matches!(done.answer, Answer::Replayed(_)) }, BARE_OUTCOME_BYTES)
+            }
             Ok((done, revision)) => {
-                let record_bytes = if self.omits_records { 0 } else { record_weight(&done) };
-                (Waiting::Done(done, revision), BARE_OUTCOME_BYTES + record_bytes)
+                let bytes = BARE_OUTCOME_BYTES + weight(&done);
+                (Waiting::Done(done, revision), bytes)
             }
             Err(fault) => {
                 let outcome = fault.into_outcome();
@@ -73,17 +78,20 @@ impl Outcomes {
     fn render(&mut self) {
         self.waiting_bytes = 0;
         self.rendered.extend(self.waiting.drain(..).map(|waiting| match waiting {
-            Waiting::Done(done, revision) if self.omits_records => render::bare_outcome(&done.answer, revision),
+            Waiting::Bare { revision, replayed } => {
+                pb::Outcome { revision: revision.0, replayed, ..Default::default() }
+            }
             Waiting::Done(done, revision) => render::outcome(done.events().first(), &done.answer, revision),
             Waiting::Failed(outcome) => *outcome,
         }));
     }
 }
 
-fn record_weight(done: &Done<Answer>) -> usize {
-    match (done.events().first(), &done.answer) {
-        (Some(event), _) => event.weight(),
-        (None, Answer::KeptResource(resource)) => resource.weight(),
-        (None, answer) => answer.reservation().map_or(0, |reservation| reservation.weight()),
+/// Of all that it keeps in memory, though only one record is sent.
+fn weight(done: &Done<Answer>) -> usize {
+    match (done.events(), &done.answer) {
+        ([], Answer::KeptResource(resource)) => resource.weight(),
+        ([], answer) => answer.reservation().map_or(0, |reservation| reservation.weight()),
+        (events, _) => events.iter().map(Event::weight).sum(),
     }
 }

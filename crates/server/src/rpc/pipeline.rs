@@ -119,12 +119,12 @@ impl Pipeline {
                 accepted => accepted?,
             };
             let has_more = requests.as_mut().peek().now_or_never().is_some();
-            let ticket = ticket.filter(|_| !has_more).and_then(Ticket::pass_on);
+            let errand = ticket.filter(|_| !has_more).and_then(Ticket::pass_on);
             let room = self.ahead.clone().acquire_many_owned(bytes.min(BYTES_AHEAD as usize) as u32).await;
             let pending = async move {
                 let _room = room;
-                if let Some(ticket) = ticket {
-                    ticket.finish();
+                if let Some(errand) = errand {
+                    errand.run();
                 }
                 answer.await
             };

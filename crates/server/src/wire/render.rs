@@ -259,11 +259,8 @@ pub fn outcome(event: Option<&Event>, answer: &Answer, revision: Revision) -> pb
     pb::Outcome {
         reservation: reservation.map(|reservation| self::reservation(reservation)),
         resource: resource.map(Box::new),
-        ..bare_outcome(answer, revision)
+        revision: revision.0,
+        replayed: matches!(answer, Answer::Replayed(_)),
+        ..Default::default()
     }
-}
-
-/// Without the record.
-pub fn bare_outcome(answer: &Answer, revision: Revision) -> pb::Outcome {
-    pb::Outcome { revision: revision.0, replayed: matches!(answer, Answer::Replayed(_)), ..Default::default() }
 }

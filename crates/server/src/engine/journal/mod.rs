@@ -78,6 +78,24 @@ pub struct Ticket {
     room: Option<Arc<OwnedSemaphorePermit>>,
 }
 
+/// The finishing of a ticket. It holds no room, since its task may be stalled by a caller that does not read.
+pub struct Errand {
+    journal: Arc<Journal>,
+    permits: usize,
+}
+
+impl Errand {
+    pub fn run(self) {
+        self.journal.commit_if_alone(self.permits);
+    }
+}
+
+impl Drop for Errand {
+    fn drop(&mut self) {
+        self.journal.wake();
+    }
+}
+
 impl Ticket {
     /// For the server's own writes, which wait for each other and so cannot fill the queue.
     pub fn free(journal: Option<&Arc<Journal>>) -> Ticket {
@@ -88,23 +106,22 @@ impl Ticket {
     ///
     /// The task that this thread woke last cannot be taken over by another meanwhile, so call it before waking any.
     pub fn finish(self) {
-        if let Some(journal) = self.journal_if_alone() {
-            journal.queue.commit_in_place(Handle::current(), |entries| journal.write(entries));
+        if let Some(journal) = &self.journal {
+            journal.commit_if_alone(self.permits());
         }
     }
 
-    /// Keeps the ticket for another task to finish, if that could commit in place. Should it not come to that soon,
-    /// the writer thread steps in.
-    pub fn pass_on(self) -> Option<Ticket> {
-        self.journal_if_alone()?.queue.expect_commit_in_place();
-        Some(self)
+    /// Leaves finishing to another task, if that could commit in place. Should it not come to that soon, the writer
+    /// thread steps in.
+    pub fn pass_on(mut self) -> Option<Errand> {
+        let permits = self.permits();
+        let journal = self.journal.take_if(|journal| journal.may_commit_in_place(permits))?;
+        journal.queue.expect_commit_in_place();
+        Some(Errand { journal, permits })
     }
 
-    fn journal_if_alone(&self) -> Option<&Journal> {
-        let (journal, room) = self.journal.as_deref().zip(self.room.as_deref())?;
-        let is_alone = journal.room.available_permits() + room.num_permits() == journal.permits as usize;
-        let is_quick = room.num_permits() <= MOST_PERMITS_IN_PLACE && journal.is_quick.load(Relaxed);
-        (is_alone && is_quick && Handle::current().metrics().num_workers() > 1).then_some(journal)
+    fn permits(&self) -> usize {
+        self.room.as_ref().map_or(0, |room| room.num_permits())
     }
 
     /// For a holder that has done, or is about to wait.
@@ -158,6 +175,19 @@ impl Journal {
     pub async fn ticket(self: &Arc<Self>, operations: usize, bytes: usize) -> Result<Ticket> {
         let ticket = tokio::time::timeout(PATIENCE, self.wait_for_ticket(operations, bytes)).await;
         ticket.map_err(|_| Fault::overloaded("writes waiting for the store", "--max-queue-bytes"))?
+    }
+
+    /// For a write that took that many permits.
+    fn may_commit_in_place(&self, permits: usize) -> bool {
+        let is_alone = self.room.available_permits() + permits >= self.permits as usize;
+        let is_quick = (1..=MOST_PERMITS_IN_PLACE).contains(&permits) && self.is_quick.load(Relaxed);
+        is_alone && is_quick && Handle::current().metrics().num_workers() > 1
+    }
+
+    fn commit_if_alone(&self, permits: usize) {
+        if self.may_commit_in_place(permits) {
+            self.queue.commit_in_place(Handle::current(), |entries| self.write(entries));
+        }
     }
 
     pub fn wake(&self) {
