@@ -19,8 +19,8 @@ pub mod v1 {
 
     pub use outage::{Outage, OutageId, OutageIdTooLong};
 
-    tonic::include_proto!("slotwise.v1");
+    include!("generated/slotwise.v1.rs");
 }
 
 /// An encoded `FileDescriptorSet` of the API and all that it imports, with comments.
-pub const FILE_DESCRIPTOR_SET: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+pub const FILE_DESCRIPTOR_SET: &[u8] = include_bytes!("generated/descriptors.bin");
