@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 
 use prost::bytes::Buf;
 use prost::encoding::{DecodeContext, WireType, decode_key, decode_varint, skip_field};
-use prost::{Message, Name};
+use prost::{DecodeError, Message, Name};
 use prost_types::field_descriptor_proto::{Label, Type};
 use prost_types::{DescriptorProto, FieldDescriptorProto, FileDescriptorSet};
 use tonic::Status;
@@ -113,14 +113,26 @@ impl<U: Name + Default> Decoder for BoundedCodec<(), U> {
     type Error = Status;
 
     fn decode(&mut self, buffer: &mut DecodeBuf<'_>) -> Result<Option<U>, Status> {
-        let bytes = buffer.copy_to_bytes(buffer.remaining());
-        if bytes.len() > HARMLESS_BYTES
-            && let Some(layout) = REQUESTS.get(U::NAME)
-            && layout.weigh(&bytes).ok_or_else(|| Status::invalid_argument("is not valid protobuf"))?
-                > ALLOWANCE_BYTES + MAX_GROWTH * bytes.len()
-        {
-            return Err(Status::invalid_argument("has too many entries in its lists for its size"));
-        }
-        U::decode(&*bytes).map(Some).map_err(|error| Status::invalid_argument(error.to_string()))
+        decode_request(&buffer.copy_to_bytes(buffer.remaining())).map(Some)
     }
+}
+
+pub fn decode_request<Q: Name + Default>(bytes: &[u8]) -> Result<Q, Status> {
+    check_growth(Q::NAME, bytes)?;
+    Q::decode(bytes).map_err(malformed)
+}
+
+fn check_growth(request_name: &str, bytes: &[u8]) -> Result<(), Status> {
+    if bytes.len() > HARMLESS_BYTES
+        && let Some(layout) = REQUESTS.get(request_name)
+        && layout.weigh(bytes).ok_or_else(|| Status::invalid_argument("is not valid protobuf"))?
+            > ALLOWANCE_BYTES + MAX_GROWTH * bytes.len()
+    {
+        return Err(Status::invalid_argument("has too many entries in its lists for its size"));
+    }
+    Ok(())
+}
+
+fn malformed(error: DecodeError) -> Status {
+    Status::invalid_argument(error.to_string())
 }

@@ -3,9 +3,10 @@
 //! Messages gain fields in later versions, so end every struct literal with `..Default::default()`, and every
 //! pattern with `..`.
 
-mod codec;
 mod shortcuts;
-// These two are shared by the server and the client, and are no part of the stable API.
+// These are for the server and the client, and are no part of the stable API.
+#[doc(hidden)]
+pub mod codec;
 #[doc(hidden)]
 pub mod encoded;
 #[doc(hidden)]

@@ -17,7 +17,7 @@ use crate::listen::{Listener, bind_tcp};
 use crate::observe::Front;
 use crate::rpc::Api;
 use crate::tls::{Acceptor, Protocol};
-use crate::{Address, Config, Storage, demo, grpc, http, observe, rpc};
+use crate::{Address, Config, Storage, demo, grpc, http, observe};
 
 const UPKEEP_EVERY: Duration = Duration::from_millis(100);
 
@@ -88,8 +88,8 @@ impl Server {
         let standard = grpc::reflection::routes(stopping.clone())
             .map_err(cannot("set up reflection"))?
             .add_service(grpc::health::service(is_ready, stopping.clone()));
-        let routes = grpc::LargeCalls::new(rpc::add_services(standard, &api).prepare(), &api.engine);
-        let services = Front { inner: routes, tokens: config.tokens.clone() };
+        let calls = grpc::Calls { api: api.clone(), standard: standard.prepare() };
+        let services = Front { inner: grpc::LargeCalls::new(calls, &api.engine), tokens: config.tokens.clone() };
         server.grpc.spawn(grpc::serve(listener, services.clone(), grpc_tls, stopping));
         server.background.spawn(keep_up(api.clone(), health, metrics));
         if let Some(listener) = http_listener {

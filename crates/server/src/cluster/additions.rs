@@ -53,9 +53,9 @@ impl Api {
 }
 
 /// The name of the call, if that is new, or else of the first new field or enum value in its request.
-pub fn in_call(path: &str, request: &impl Message) -> Option<String> {
+pub fn in_call(path: &str, request: &[u8]) -> Option<String> {
     match OLD.calls.get(path) {
-        Some(type_name) => in_encoded(type_name, &request.encode_to_vec()),
+        Some(type_name) => in_encoded(type_name, request),
         None => path.rsplit('/').next().map(str::to_owned),
     }
 }

@@ -4,7 +4,6 @@ use std::error::Error as _;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::BoxFuture;
 use futures_util::{Stream, StreamExt, stream};
 use http::uri::PathAndQuery;
 use prost::Message;
@@ -70,7 +69,7 @@ impl Peer {
         path: &'static str,
         requests: impl Stream<Item = Q> + Send + 'static,
     ) -> Result<A> {
-        let answers = self.open(Some(self.channels.for_stream()), caller, path, Requests::of(requests)).await?;
+        let answers = self.stream(caller, path, Requests::of(requests)).await?;
         self.decode(&self.only_answer(answers).await?)
     }
 
@@ -81,7 +80,7 @@ impl Peer {
         path: &'static str,
         requests: impl Stream<Item = Q> + Send + 'static,
     ) -> Result<Answers<A>> {
-        let answers = self.open(Some(self.channels.for_stream()), caller, path, Requests::of(requests)).await?;
+        let answers = self.stream(caller, path, Requests::of(requests)).await?;
         let peer = self.clone();
         Ok(answers.map(move |answer| peer.decode(&answer?)).boxed())
     }
@@ -90,9 +89,14 @@ impl Peer {
         decode(answer).map_err(|status| self.relay(status))
     }
 
-    /// Boxed, so that it is compiled once.
-    fn exchange<'a>(&'a self, caller: &'a Caller, path: &'static str, request: Bytes) -> BoxFuture<'a, Result<Bytes>> {
-        Box::pin(async move { self.only_answer(self.open(None, caller, path, Requests::one(request)).await?).await })
+    /// [`Peer::ask`] with encoded messages.
+    pub async fn exchange(&self, caller: &Caller, path: &'static str, request: Bytes) -> Result<Bytes> {
+        self.only_answer(self.open(None, caller, path, Requests::one(request)).await?).await
+    }
+
+    /// [`Peer::call`] with encoded messages.
+    pub async fn stream(&self, caller: &Caller, path: &'static str, requests: Requests) -> Result<Answers<Bytes>> {
+        self.open(Some(self.channels.for_stream()), caller, path, requests).await
     }
 
     /// Opens a call with the caller's credentials and deadline. Calls of all four shapes are alike on the wire, but a

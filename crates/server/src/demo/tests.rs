@@ -3,27 +3,30 @@ use std::time::Duration;
 
 use jiff::ToSpan;
 use jiff::civil::date;
-use slotwise_proto::v1::reservation_service_server::ReservationService;
-use slotwise_proto::v1::resource_service_server::ResourceService;
 
 use super::workshop::hours;
 use super::*;
 use crate::Limits;
 use crate::engine::Engine;
+use crate::rpc::Served;
 
 fn empty() -> Api {
     Api { engine: Arc::new(Engine::start(None, false, Limits::default()).unwrap()), cluster: None }
 }
 
+async fn ask<Q: Served>(api: &Api, request: Q) -> Q::Response {
+    api.ask(&Caller::of(Request::new(())).0, request).await.unwrap()
+}
+
 async fn reservations(api: &Api) -> Vec<pb::Reservation> {
-    api.list_reservations(Request::new(Default::default())).await.unwrap().into_inner().reservations
+    ask(api, pb::ListReservationsRequest::default()).await.reservations
 }
 
 /// As the printed command does.
 async fn insert_rush_job(api: &Api, today: Date) -> pb::InsertResponse {
     let needs = [pb::Need::labelled("class", "machinist"), pb::Need::one_of(["mill-1"])];
     let task = pb::Task::new(format!("rush-{today}"), Duration::from_secs(10_800), hours(today, 30.0, 33.0), needs);
-    api.insert(Request::new(pb::InsertRequest { task: Some(task), ..Default::default() })).await.unwrap().into_inner()
+    ask(api, pb::InsertRequest { task: Some(task), ..Default::default() }).await
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -48,8 +51,8 @@ async fn an_old_workshop_has_work_today_and_room_for_the_rush_job() {
         load_around(&api, today).await.unwrap();
         assert!(!insert_rush_job(&api, today).await.replayed);
         let when = Some(When::Overlapping(hours(today, 0.0, 24.0)));
-        let listed = api.list_reservations(Request::new(pb::ListReservationsRequest { when, ..Default::default() }));
-        assert!(listed.await.unwrap().into_inner().reservations.len() >= 5, "{today}");
+        let listed = ask(&api, pb::ListReservationsRequest { when, ..Default::default() }).await;
+        assert!(listed.reservations.len() >= 5, "{today}");
     }
 }
 
@@ -67,7 +70,7 @@ async fn a_breakdown_of_a_mill_can_be_repaired_at_any_hour() {
             validate_only: true,
             ..Default::default()
         };
-        let moves = api.add_outage(Request::new(request)).await.unwrap().into_inner().moves;
+        let moves = ask(&api, request).await.moves;
         assert_eq!(moves.is_empty(), !(4.0..14.0).contains(&hour), "{hour}");
     }
 }
@@ -76,7 +79,7 @@ async fn a_breakdown_of_a_mill_can_be_repaired_at_any_hour() {
 async fn other_data_is_left_alone() {
     let api = empty();
     let own = pb::PutResourceRequest { resource: Some(pb::Resource::named("mill-2")), ..Default::default() };
-    api.put_resource(Request::new(own)).await.unwrap();
+    ask(&api, own).await;
     load(&api).await.unwrap();
-    assert_eq!(api.list_resources(Request::new(Default::default())).await.unwrap().into_inner().revision, 1);
+    assert_eq!(ask(&api, pb::ListResourcesRequest::default()).await.revision, 1);
 }

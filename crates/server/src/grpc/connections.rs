@@ -15,9 +15,9 @@ use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tonic::body::Body;
-use tonic::service::Routes;
 use tower::Service;
 
+use super::calls::Calls;
 use super::large_calls::LargeCalls;
 use super::strays;
 use crate::listen::{Connection, Listener};
@@ -28,7 +28,7 @@ use crate::tls::Acceptor;
 const PING_EVERY: Duration = Duration::from_secs(60);
 
 /// All that the gRPC port serves, behind its guards.
-pub type Services = Front<LargeCalls<Routes>>;
+pub type Services = Front<LargeCalls<Calls>>;
 
 /// Serves until `stopping`, and then until the calls under way have ended. Dropping it closes its connections.
 pub async fn serve(mut listener: Listener, service: Services, tls: Option<Acceptor>, stopping: CancellationToken) {

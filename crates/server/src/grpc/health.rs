@@ -1,6 +1,7 @@
 //! The standard health service, `grpc.health.v1.Health`.
 
-use futures_util::{StreamExt, stream};
+use futures_util::stream::BoxStream;
+use futures_util::{StreamExt, TryStreamExt, stream};
 use tokio::sync::watch;
 use tokio_stream::wrappers::WatchStream;
 use tokio_util::sync::CancellationToken;
@@ -12,7 +13,7 @@ use tonic_health::pb::{HealthCheckRequest, HealthCheckResponse};
 
 use crate::caller::Caller;
 use crate::fault::Fault;
-use crate::rpc::{Streamed, until_deadline};
+use crate::rpc::until_deadline;
 
 /// The empty name stands for the whole server.
 const SERVICES: [&str; 7] = [
@@ -59,7 +60,7 @@ impl health_server::Health for Health {
         Ok(Response::new(answer(status(is_ready))))
     }
 
-    type WatchStream = Streamed<HealthCheckResponse>;
+    type WatchStream = BoxStream<'static, Result<HealthCheckResponse, Status>>;
 
     /// Ends when the server stops, which would otherwise wait for it.
     async fn watch(&self, request: Request<HealthCheckRequest>) -> Result<Response<Self::WatchStream>, Status> {
@@ -73,6 +74,6 @@ impl health_server::Health for Health {
             stream::iter([ServingStatus::ServiceUnknown]).chain(stream::pending().take_until(stopping)).boxed()
         };
         let answers = statuses.map(answer).map(Ok).chain(stream::iter([Err(Fault::shutting_down())]));
-        Ok(Response::new(until_deadline(answers.boxed(), &caller)))
+        Ok(Response::new(until_deadline(answers.boxed(), &caller).err_into().boxed()))
     }
 }

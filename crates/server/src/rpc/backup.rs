@@ -12,7 +12,6 @@ use slotwise_store::backup;
 use tokio::sync::mpsc;
 use tokio::task::block_in_place;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::Streaming;
 
 use super::dispatch::Routed;
 use super::namespace::not_found;
@@ -25,7 +24,7 @@ use crate::engine::{Namespace, Seen, WorkingMemory, blocking};
 use crate::fault::{Fault, Result};
 use crate::wire::parse;
 
-const FORK_PATH: &str = "/slotwise.v1.NamespaceService/Fork";
+pub const FORK_PATH: &str = "/slotwise.v1.NamespaceService/Fork";
 const MESSAGE_BYTES: usize = 1 << 20;
 /// How often a backup that waits for its caller counts the memory that it keeps from being freed.
 const RECOUNT_EVERY: Duration = Duration::from_millis(100);
@@ -70,10 +69,10 @@ pub async fn backup(call: Call, _: pb::BackupRequest) -> Result<Answers<pb::Back
 pub async fn restore(
     api: &Api,
     caller: &Caller,
-    mut requests: Streaming<pb::RestoreRequest>,
+    mut requests: Answers<pb::RestoreRequest>,
 ) -> Result<pb::RestoreResponse> {
     let _slot = api.engine.stream_slot()?;
-    let first = parse::required("chunk", requests.message().await?)?;
+    let first = parse::required("chunk", requests.try_next().await?)?;
     let name = parse::namespace(&first.namespace)?.to_owned();
     caller.grant.check(&name, pb::RestoreRequest::ACCESS)?;
     let leading = upgrade::check_backup(&api.engine, first, &mut requests).await?;

@@ -1,7 +1,5 @@
 //! The LowerBound and CheckEnergy calls.
 
-use std::time::Instant;
-
 use slotwise_core::base::budget::Budget;
 use slotwise_core::base::time::Interval;
 use slotwise_core::bound::{Job, Jobs, Verdict};
@@ -9,7 +7,8 @@ use slotwise_core::model::error::{Error, Result as CoreResult};
 use slotwise_core::model::validate;
 use slotwise_proto::v1 as pb;
 
-use crate::engine::Engine;
+use super::Api;
+use crate::caller::Caller;
 use crate::fault::Result;
 
 /// Tightening is quadratic, and takes seconds at this size.
@@ -18,13 +17,13 @@ const MAX_JOBS_TO_TIGHTEN: usize = 10_000;
 const BYTES_PER_JOB: usize = 512;
 
 pub async fn lower_bound(
-    engine: &Engine,
-    deadline: Option<Instant>,
+    Api { engine, .. }: &Api,
+    caller: &Caller,
     request: pb::LowerBoundRequest,
 ) -> Result<pb::LowerBoundResponse> {
     validate::at_most("jobs", request.jobs.len(), engine.limits.jobs)?;
     let reserved = engine.memory.reserve(request.jobs.len() * BYTES_PER_JOB)?;
-    let search = engine.search(deadline, move |stop| {
+    let search = engine.search(caller.deadline, move |stop| {
         let _reserved = reserved;
         Ok(jobs(request.capacity, request.jobs)?.bounds(&mut Budget::until(&|| stop.is_due()))?)
     });
@@ -40,8 +39,8 @@ pub async fn lower_bound(
 }
 
 pub async fn check_energy(
-    engine: &Engine,
-    deadline: Option<Instant>,
+    Api { engine, .. }: &Api,
+    caller: &Caller,
     request: pb::CheckEnergyRequest,
 ) -> Result<pb::CheckEnergyResponse> {
     validate::at_most("jobs", request.jobs.len(), engine.limits.jobs)?;
@@ -50,7 +49,7 @@ pub async fn check_energy(
         return Err(Error::invalid("tighten", problem).into());
     }
     let reserved = engine.memory.reserve(request.jobs.len() * BYTES_PER_JOB)?;
-    let search = engine.search(deadline, move |stop| {
+    let search = engine.search(caller.deadline, move |stop| {
         let _reserved = reserved;
         Ok(check(request, &mut Budget::until(&|| stop.is_due()))?)
     });

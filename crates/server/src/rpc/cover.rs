@@ -1,12 +1,11 @@
 //! The Cover call.
 
-use std::time::Instant;
-
 use slotwise_core::model::validate;
 use slotwise_core::solve::lanes;
 use slotwise_proto::v1 as pb;
 
-use crate::engine::Engine;
+use super::Api;
+use crate::caller::Caller;
 use crate::fault::Result;
 use crate::wire::parse;
 
@@ -16,14 +15,14 @@ const LEFT_OUT: i32 = -1;
 /// The memory that a search takes at its peak, with its request and answer.
 const BYTES_PER_INTERVAL: usize = 160;
 
-pub async fn cover(engine: &Engine, deadline: Option<Instant>, request: pb::CoverRequest) -> Result<pb::CoverResponse> {
+pub async fn cover(Api { engine, .. }: &Api, caller: &Caller, request: pb::CoverRequest) -> Result<pb::CoverResponse> {
     parse::units("tracks", Some(request.tracks))?;
     validate::at_most("intervals", request.intervals.len(), engine.limits.jobs)?;
     if request.intervals.len() <= FEW_INTERVALS {
         return answer(request);
     }
     let reserved = engine.memory.reserve(request.intervals.len() * BYTES_PER_INTERVAL)?;
-    let search = engine.search(deadline, move |_| {
+    let search = engine.search(caller.deadline, move |_| {
         let _reserved = reserved;
         answer(request)
     });

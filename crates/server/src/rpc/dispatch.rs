@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use futures_util::stream::{BoxStream, StreamExt, once};
-use prost::Message;
+use futures_util::{StreamExt, TryStreamExt};
+use prost::{Message, Name};
+use slotwise_proto::encoded::{Bytes, Requests, encode};
 use tokio::sync::OwnedSemaphorePermit;
-use tonic::{Request, Response, Status};
 
-use super::{Answers, Call, upgrade};
+use super::{Answer, Answers, Call, Replying, upgrade};
 use crate::access::Access;
+use crate::bugs;
 use crate::caller::{Caller, by_deadline};
 use crate::cluster::{Cluster, Peer, Route};
 use crate::engine::{Engine, Namespace};
@@ -18,13 +19,59 @@ use crate::wire::parse;
 /// How often a call is routed again after a node turned it away untouched, as happens around a hand-over.
 const REROUTES: usize = 3;
 
-pub type Streamed<A> = BoxStream<'static, Result<A, Status>>;
-
 /// A request that is about one namespace.
-pub trait Routed: Message + Clone + 'static {
+pub trait Routed: Name + Default + Clone + 'static {
     const PATH: &'static str;
     const ACCESS: Access;
     fn namespace(&self) -> &str;
+}
+
+/// Such a request, if it is the only one of its call.
+pub trait Served: Routed {
+    type Response: Message + Default + 'static;
+    const HAS_MANY_ANSWERS: bool;
+    fn serve(self, call: Call) -> Replying;
+}
+
+/// Any [`Served`] request, so that routing is compiled once.
+pub trait AnyRequest: Message {
+    fn path(&self) -> &'static str;
+    fn access(&self) -> Access;
+    fn has_many_answers(&self) -> bool;
+    fn namespace_name(&self) -> &str;
+    fn encoded(&self) -> Bytes;
+    fn copied(&self) -> Box<dyn AnyRequest>;
+    fn serve_here(self: Box<Self>, call: Call) -> Replying;
+}
+
+impl<Q: Served> AnyRequest for Q {
+    fn path(&self) -> &'static str {
+        Q::PATH
+    }
+
+    fn access(&self) -> Access {
+        Q::ACCESS
+    }
+
+    fn has_many_answers(&self) -> bool {
+        Q::HAS_MANY_ANSWERS
+    }
+
+    fn namespace_name(&self) -> &str {
+        self.namespace()
+    }
+
+    fn encoded(&self) -> Bytes {
+        encode(self)
+    }
+
+    fn copied(&self) -> Box<dyn AnyRequest> {
+        Box::new(self.clone())
+    }
+
+    fn serve_here(self: Box<Self>, call: Call) -> Replying {
+        self.serve(call)
+    }
 }
 
 #[derive(Clone)]
@@ -64,68 +111,54 @@ impl Api {
         }
     }
 
-    pub async fn unary<Q: Routed, A: Message + Default + 'static, F: Future<Output = Result<A>>>(
-        &self,
-        request: Request<Q>,
-        here: impl Fn(Call, Q) -> F,
-    ) -> Result<Response<A>, Status> {
-        let (caller, request) = Caller::of(request);
-        Ok(Response::new(self.answer(&caller, request, here).await?))
+    /// Makes a call with one answer from within this process.
+    pub async fn ask<Q: Served>(&self, caller: &Caller, request: Q) -> Result<Q::Response> {
+        let answer = self.dispatch(caller, Box::new(request)).await?.next().await;
+        answer.unwrap_or_else(|| Err(bugs::internal("a call had no answer")))?.into_message()
     }
 
-    /// Gets a call's one answer from wherever its namespace is.
-    pub async fn answer<Q: Routed, A: Message + Default + 'static, F: Future<Output = Result<A>>>(
-        &self,
-        caller: &Caller,
-        request: Q,
-        here: impl Fn(Call, Q) -> F,
-    ) -> Result<A> {
-        let there = |peer: Peer, request| async move { peer.ask(caller, Q::PATH, &request).await };
-        self.dispatch(caller, request, here, there).await
+    /// Likewise for one with many answers.
+    pub async fn follow<Q: Served>(&self, caller: &Caller, request: Q) -> Result<Answers<Q::Response>> {
+        Ok(self.dispatch(caller, Box::new(request)).await?.map(|answer| answer?.into_message()).boxed())
     }
 
-    pub async fn streaming<Q: Routed, A: Message + Default + 'static, F: Future<Output = Result<Answers<A>>>>(
-        &self,
-        request: Request<Q>,
-        here: impl Fn(Call, Q) -> F,
-    ) -> Result<Response<Streamed<A>>, Status> {
-        let (caller, request) = Caller::of(request);
-        let (caller, slot) = (&caller, self.engine.stream_slot()?);
-        let there = |peer: Peer, request| async move { peer.call(caller, Q::PATH, once(async { request })).await };
-        let answers = self.dispatch(caller, request, here, there).await?;
-        Ok(Response::new(guarded(answers, caller, slot)))
-    }
-
-    async fn dispatch<Q: Routed, A, F: Future<Output = Result<A>>, G: Future<Output = Result<A>>>(
-        &self,
-        caller: &Caller,
-        request: Q,
-        here: impl Fn(Call, Q) -> F,
-        there: impl Fn(Peer, Q) -> G,
-    ) -> Result<A> {
+    /// Gets a call's answers from wherever its namespace is.
+    pub async fn dispatch(&self, caller: &Caller, request: Box<dyn AnyRequest>) -> Result<Answers<Answer>> {
+        let slot = request.has_many_answers().then(|| self.engine.stream_slot()).transpose()?;
         let mut reroutes = if self.cluster.is_some() && !caller.is_forwarded() { REROUTES } else { 0 };
-        loop {
-            let route = self.route(caller, request.namespace(), Q::ACCESS).await;
-            let route = route.and_then(|route| upgrade::check_call(&self.engine, Q::PATH, &request).map(|()| route));
-            let outcome = match route {
+        let answers = loop {
+            let route = self.route(caller, request.namespace_name(), request.access()).await;
+            let outcome = match route.and_then(|route| upgrade::check_call(&self.engine, &*request).map(|()| route)) {
                 Ok(Route::Local(namespace)) if reroutes == 0 => {
-                    return here(self.call(caller, namespace), request).await;
+                    break request.serve_here(self.call(caller, namespace)).await?;
                 }
-                Ok(Route::Local(namespace)) => here(self.call(caller, namespace), request.clone()).await,
+                Ok(Route::Local(namespace)) => request.copied().serve_here(self.call(caller, namespace)).await,
                 // Boxed, so that calls which stay here do not carry this large future around.
-                Ok(Route::Remote(peer)) => Box::pin(there(peer, request.clone())).await,
+                Ok(Route::Remote(peer)) => Box::pin(forward(peer, caller, &*request)).await,
                 Err(fault) => Err(fault),
             };
-            match outcome.inspect_err(|fault| self.doubt_route(request.namespace(), fault)) {
+            match outcome.inspect_err(|fault| self.doubt_route(request.namespace_name(), fault)) {
                 Err(fault) if fault.is_untouched() && reroutes > 0 => reroutes -= 1,
-                outcome => return outcome,
+                outcome => break outcome?,
             }
-        }
+        };
+        Ok(match slot {
+            Some(slot) => guarded(answers, caller, slot),
+            None => answers,
+        })
     }
 }
 
+async fn forward(peer: Peer, caller: &Caller, request: &dyn AnyRequest) -> Result<Answers<Answer>> {
+    if request.has_many_answers() {
+        let answers = peer.stream(caller, request.path(), Requests::one(request.encoded())).await?;
+        return Ok(answers.map_ok(Answer::Relayed).boxed());
+    }
+    Ok(Answer::Relayed(peer.exchange(caller, request.path(), request.encoded()).await?).alone())
+}
+
 /// Holds a stream's slot while it is open, and ends it as [`until_deadline`] does.
-pub fn guarded<A: Send + 'static>(answers: Answers<A>, caller: &Caller, slot: OwnedSemaphorePermit) -> Streamed<A> {
+pub fn guarded(answers: Answers<Answer>, caller: &Caller, slot: OwnedSemaphorePermit) -> Answers<Answer> {
     let holding_slot = answers.inspect(move |_| {
         let _held = &slot;
     });
@@ -133,7 +166,7 @@ pub fn guarded<A: Send + 'static>(answers: Answers<A>, caller: &Caller, slot: Ow
 }
 
 /// Ends a stream at its first error or at the caller's deadline.
-pub fn until_deadline<A: Send + 'static>(answers: Answers<A>, caller: &Caller) -> Streamed<A> {
+pub fn until_deadline<A: Send + 'static>(answers: Answers<A>, caller: &Caller) -> Answers<A> {
     let deadline = caller.deadline;
     let limited = futures_util::stream::try_unfold(answers, move |mut answers| async move {
         let answer = by_deadline(deadline, answers.next()).await?.transpose()?;

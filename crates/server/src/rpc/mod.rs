@@ -1,6 +1,7 @@
 //! The gRPC services. `services` lists every call; each other module answers some of them on this node.
 
 mod allocator;
+mod answer;
 mod availability;
 mod backup;
 mod bound;
@@ -9,8 +10,8 @@ mod cover;
 mod dispatch;
 mod given_way;
 mod insert;
-pub mod listing;
-mod namespace;
+mod listing;
+pub mod namespace;
 mod outcomes;
 mod pipeline;
 mod plan;
@@ -21,10 +22,11 @@ mod task_list;
 pub mod upgrade;
 mod watch;
 mod working_memory;
-pub mod write;
+mod write;
 
+pub use answer::{Answer, AnswerCodec};
 pub use call::Call;
-pub use dispatch::{Api, Streamed, until_deadline};
-pub use services::add_services;
+pub use dispatch::{Api, Served, until_deadline};
+pub use services::{Handler, Replying};
 
 use crate::fault::Answers;

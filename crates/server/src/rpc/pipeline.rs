@@ -12,14 +12,14 @@ use slotwise_proto::v1::{self as pb, PipelineRequest, PipelineResponse};
 use tokio::sync::{Mutex, Semaphore, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
-use tonic::{Code, Streaming};
+use tonic::Code;
 use tracing::Instrument;
 
 use super::call::LONG_REQUEST_BYTES;
-use super::dispatch::{Routed, Streamed, guarded};
+use super::dispatch::{Routed, guarded};
 use super::outcomes::Outcomes;
 use super::write::{kinds, perform, slot_for_calendars};
-use super::{Answers, Api, upgrade};
+use super::{Answer, Answers, Api, upgrade};
 use crate::caller::Caller;
 use crate::cluster::{Peer, Route};
 use crate::engine::{Namespace, Seen, Ticket, in_place};
@@ -75,11 +75,12 @@ struct Pipeline {
     ahead: Arc<Semaphore>,
 }
 
-pub fn open(api: &Api, caller: Caller, requests: Streaming<PipelineRequest>) -> Result<Streamed<PipelineResponse>> {
+pub fn open(api: &Api, caller: Caller, requests: Answers<PipelineRequest>) -> Result<Answers<Answer>> {
     api.check_ready()?;
     let slot = api.engine.stream_slot()?;
     let (sender, receiver) = mpsc::channel(MESSAGES_AHEAD);
-    let answers = guarded(ReceiverStream::new(receiver).then(|pending: Pending| pending).boxed(), &caller, slot);
+    let responses = ReceiverStream::new(receiver).then(|pending: Pending| pending).boxed();
+    let answers = guarded(Answer::many(responses), &caller, slot);
     let pipeline = Pipeline {
         api: api.clone(),
         caller,
@@ -102,7 +103,7 @@ pub fn open(api: &Api, caller: Caller, requests: Streaming<PipelineRequest>) -> 
 }
 
 impl Pipeline {
-    async fn run(mut self, requests: Streaming<PipelineRequest>, answers: &mpsc::Sender<Pending>) -> Result<()> {
+    async fn run(mut self, requests: Answers<PipelineRequest>, answers: &mpsc::Sender<Pending>) -> Result<()> {
         let stopping = self.api.engine.stopping.clone();
         let max_operations = self.api.engine.limits.batch.max(ALWAYS_ALLOWED);
         let mut requests = pin!(requests.peekable());

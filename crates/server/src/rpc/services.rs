@@ -1,46 +1,34 @@
 //! Every call of the API, with the access that it needs and the function that answers it.
 
-use slotwise_proto::v1::allocator_service_server::{AllocatorService, AllocatorServiceServer};
-use slotwise_proto::v1::availability_service_server::{AvailabilityService, AvailabilityServiceServer};
-use slotwise_proto::v1::namespace_service_server::{NamespaceService, NamespaceServiceServer};
-use slotwise_proto::v1::planning_service_server::{PlanningService, PlanningServiceServer};
-use slotwise_proto::v1::reservation_service_server::{ReservationService, ReservationServiceServer};
-use slotwise_proto::v1::resource_service_server::{ResourceService, ResourceServiceServer};
+use futures_util::future::BoxFuture;
+use futures_util::{FutureExt, StreamExt, TryFutureExt};
+use prost::Name;
+use slotwise_proto::codec::decode_request;
+use slotwise_proto::encoded::Bytes;
 use slotwise_proto::v1::*;
-use tonic::codec::CompressionEncoding::Gzip;
-use tonic::service::Routes;
-use tonic::{Request, Response, Status, Streaming};
+use tonic::Streaming;
 
-use super::dispatch::{Routed, Streamed};
+use super::dispatch::{AnyRequest, Routed, Served};
 use super::{
-    Api, allocator, availability, backup, bound, cover, insert, listing, namespace, pipeline, plan, profile, watch,
-    write,
+    Answer, Answers, Api, Call, allocator, availability, backup, bound, cover, insert, listing, namespace, pipeline,
+    plan, profile, watch, write,
 };
 use crate::access::Access;
 use crate::caller::Caller;
+use crate::fault::Result;
 
-type Reply<T> = Result<Response<T>, Status>;
+pub type Replying = BoxFuture<'static, Result<Answers<Answer>>>;
 
-/// Implements a service. Each row is a call about one namespace with one answer: its access, its method and its
-/// handler. Calls of other shapes follow as plain methods.
-macro_rules! service {
-    ($service:ident { $($access:ident $method:ident($request:ident) -> $response:ident = $rpc:literal $handler:path;)* } $($others:tt)*) => {
-        $(routed!($access $service $rpc $request);)*
-
-        #[tonic::async_trait]
-        impl $service for Api {
-            $(async fn $method(&self, request: Request<$request>) -> Reply<$response> {
-                self.unary(request, $handler).await
-            })*
-            $($others)*
-        }
-    };
+#[derive(Clone, Copy)]
+pub enum Handler {
+    OneRequest(fn(Api, Caller, Bytes) -> Replying),
+    ManyRequests(fn(Api, Caller, Streaming<Bytes>) -> Replying),
 }
 
 macro_rules! routed {
-    ($access:ident $service:ident $rpc:literal $request:ident) => {
+    ($access:ident $service:ident $rpc:ident $request:ident) => {
         impl Routed for $request {
-            const PATH: &'static str = concat!("/slotwise.v1.", stringify!($service), "/", $rpc);
+            const PATH: &'static str = concat!("/slotwise.v1.", stringify!($service), "/", stringify!($rpc));
             const ACCESS: Access = Access::$access;
 
             fn namespace(&self) -> &str {
@@ -50,132 +38,133 @@ macro_rules! routed {
     };
 }
 
-routed!(Write ReservationService "Pipeline" PipelineRequest);
-routed!(Write PlanningService "Plan" PlanRequest);
-routed!(Read NamespaceService "Backup" BackupRequest);
-routed!(Write NamespaceService "Restore" RestoreRequest);
-routed!(Read NamespaceService "Watch" WatchRequest);
+/// Each row is a call with one request, which is about one namespace. It has `one` answer or `many`.
+macro_rules! services {
+    ($($service:ident { $($access:ident $rpc:ident($request:ident) -> $count:ident $response:ident = $handler:path;)* })*) => {
+        $($(
+            routed!($access $service $rpc $request);
 
-service! {
+            impl Served for $request {
+                type Response = $response;
+                const HAS_MANY_ANSWERS: bool = matches!(stringify!($count).as_bytes(), b"many");
+
+                fn serve(self, call: Call) -> Replying {
+                    $handler(call, self).map_ok(Answer::$count::<$response>).boxed()
+                }
+            }
+        )*)*
+
+        fn routed_handler(path: &str) -> Option<Handler> {
+            match path {
+                $($($request::PATH => Some(Handler::OneRequest(dispatch::<$request>)),)*)*
+                _ => None,
+            }
+        }
+    };
+}
+
+services! {
     ResourceService {
-        Write put_resource(PutResourceRequest) -> PutResourceResponse = "PutResource" write::put_resource;
-        Write add_outage(AddOutageRequest) -> AddOutageResponse = "AddOutage" write::add_outage;
-        Read get_resource(GetResourceRequest) -> GetResourceResponse = "GetResource" listing::get_resource;
-        Read list_resources(ListResourcesRequest) -> ListResourcesResponse = "ListResources" listing::resources;
-        Write delete_resource(DeleteResourceRequest) -> DeleteResourceResponse = "DeleteResource" write::delete_resource;
+        Write PutResource(PutResourceRequest) -> one PutResourceResponse = write::put_resource;
+        Write AddOutage(AddOutageRequest) -> one AddOutageResponse = write::add_outage;
+        Read GetResource(GetResourceRequest) -> one GetResourceResponse = listing::get_resource;
+        Read ListResources(ListResourcesRequest) -> one ListResourcesResponse = listing::resources;
+        Write DeleteResource(DeleteResourceRequest) -> one DeleteResourceResponse = write::delete_resource;
     }
-}
-
-service! {
     ReservationService {
-        Write reserve(ReserveRequest) -> ReserveResponse = "Reserve" write::reserve;
-        Write release(ReleaseRequest) -> ReleaseResponse = "Release" write::release;
-        Write reschedule(RescheduleRequest) -> RescheduleResponse = "Reschedule" write::reschedule;
-        Write confirm(ConfirmRequest) -> ConfirmResponse = "Confirm" write::confirm;
-        Write pin(PinRequest) -> PinResponse = "Pin" write::pin;
-        Write update_reservation(UpdateReservationRequest) -> UpdateReservationResponse = "UpdateReservation" write::update;
-        Write batch(BatchRequest) -> BatchResponse = "Batch" write::batch;
-        Read get_reservation(GetReservationRequest) -> GetReservationResponse = "GetReservation" listing::get_reservation;
-        Read list_reservations(ListReservationsRequest) -> ListReservationsResponse = "ListReservations" listing::reservations;
+        Write Reserve(ReserveRequest) -> one ReserveResponse = write::reserve;
+        Write Release(ReleaseRequest) -> one ReleaseResponse = write::release;
+        Write Reschedule(RescheduleRequest) -> one RescheduleResponse = write::reschedule;
+        Write Confirm(ConfirmRequest) -> one ConfirmResponse = write::confirm;
+        Write Pin(PinRequest) -> one PinResponse = write::pin;
+        Write UpdateReservation(UpdateReservationRequest) -> one UpdateReservationResponse = write::update;
+        Write Batch(BatchRequest) -> one BatchResponse = write::batch;
+        Read GetReservation(GetReservationRequest) -> one GetReservationResponse = listing::get_reservation;
+        Read ListReservations(ListReservationsRequest) -> one ListReservationsResponse = listing::reservations;
     }
-
-    type PipelineStream = Streamed<PipelineResponse>;
-
-    async fn pipeline(&self, request: Request<Streaming<PipelineRequest>>) -> Reply<Self::PipelineStream> {
-        let (caller, requests) = Caller::of(request);
-        Ok(Response::new(pipeline::open(self, caller, requests)?))
-    }
-}
-
-service! {
     AvailabilityService {
-        Read query(QueryRequest) -> QueryResponse = "Query" availability::query;
-        Read nearest(NearestRequest) -> NearestResponse = "Nearest" availability::nearest;
-        Read intersect(IntersectRequest) -> IntersectResponse = "Intersect" availability::intersect;
-        Read find_slots(FindSlotsRequest) -> FindSlotsResponse = "FindSlots" availability::find_slots;
-        Read get_profile(GetProfileRequest) -> GetProfileResponse = "GetProfile" profile::get;
+        Read Query(QueryRequest) -> one QueryResponse = availability::query;
+        Read Nearest(NearestRequest) -> one NearestResponse = availability::nearest;
+        Read Intersect(IntersectRequest) -> one IntersectResponse = availability::intersect;
+        Read FindSlots(FindSlotsRequest) -> one FindSlotsResponse = availability::find_slots;
+        Read GetProfile(GetProfileRequest) -> one GetProfileResponse = profile::get;
     }
-}
-
-service! {
     AllocatorService {
-        Write insert(InsertRequest) -> InsertResponse = "Insert" insert::insert;
-        Write insert_order(InsertOrderRequest) -> InsertOrderResponse = "InsertOrder" insert::insert_order;
-        Write admit(AdmitRequest) -> AdmitResponse = "Admit" allocator::admit;
+        Write Insert(InsertRequest) -> one InsertResponse = insert::insert;
+        Write InsertOrder(InsertOrderRequest) -> one InsertOrderResponse = insert::insert_order;
+        Write Admit(AdmitRequest) -> one AdmitResponse = allocator::admit;
     }
-}
-
-service! {
-    PlanningService {}
-
-    type PlanStream = Streamed<PlanResponse>;
-
-    async fn plan(&self, request: Request<PlanRequest>) -> Reply<Self::PlanStream> {
-        self.streaming(request, plan::plan).await
+    PlanningService {
+        Write Plan(PlanRequest) -> many PlanResponse = plan::plan;
     }
-
-    async fn cover(&self, request: Request<CoverRequest>) -> Reply<CoverResponse> {
-        let (caller, request) = Caller::of(request);
-        Ok(Response::new(cover::cover(&self.engine, caller.deadline, request).await?))
-    }
-
-    async fn lower_bound(&self, request: Request<LowerBoundRequest>) -> Reply<LowerBoundResponse> {
-        let (caller, request) = Caller::of(request);
-        Ok(Response::new(bound::lower_bound(&self.engine, caller.deadline, request).await?))
-    }
-
-    async fn check_energy(&self, request: Request<CheckEnergyRequest>) -> Reply<CheckEnergyResponse> {
-        let (caller, request) = Caller::of(request);
-        Ok(Response::new(bound::check_energy(&self.engine, caller.deadline, request).await?))
-    }
-}
-
-service! {
     NamespaceService {
-        Write delete_namespace(DeleteNamespaceRequest) -> DeleteNamespaceResponse = "DeleteNamespace" namespace::delete;
-        Write prune(PruneRequest) -> PruneResponse = "Prune" namespace::prune;
-    }
-
-    type BackupStream = Streamed<BackupResponse>;
-    type WatchStream = Streamed<WatchResponse>;
-
-    async fn list_namespaces(&self, request: Request<ListNamespacesRequest>) -> Reply<ListNamespacesResponse> {
-        let (caller, request) = Caller::of(request);
-        Ok(Response::new(namespace::list(self, &caller, request).await?))
-    }
-
-    async fn fork(&self, request: Request<ForkRequest>) -> Reply<ForkResponse> {
-        let (caller, request) = Caller::of(request);
-        Ok(Response::new(backup::fork(self, &caller, request).await?))
-    }
-
-    async fn backup(&self, request: Request<BackupRequest>) -> Reply<Self::BackupStream> {
-        self.streaming(request, backup::backup).await
-    }
-
-    async fn restore(&self, request: Request<Streaming<RestoreRequest>>) -> Reply<RestoreResponse> {
-        let (caller, requests) = Caller::of(request);
-        Ok(Response::new(backup::restore(self, &caller, requests).await?))
-    }
-
-    async fn watch(&self, request: Request<WatchRequest>) -> Reply<Self::WatchStream> {
-        self.streaming(request, watch::watch).await
+        Write DeleteNamespace(DeleteNamespaceRequest) -> one DeleteNamespaceResponse = namespace::delete;
+        Write Prune(PruneRequest) -> one PruneResponse = namespace::prune;
+        Read Backup(BackupRequest) -> many BackupResponse = backup::backup;
+        Read Watch(WatchRequest) -> many WatchResponse = watch::watch;
     }
 }
 
-pub fn add_services(routes: Routes, api: &Api) -> Routes {
-    // tonic applies the limit to a message as it arrives, and again while it inflates it.
-    let limit = api.engine.limits.message_bytes;
-    macro_rules! server {
-        ($server:ident) => {
-            $server::new(api.clone()).accept_compressed(Gzip).max_decoding_message_size(limit)
-        };
+// These take a stream of requests, and route it themselves.
+routed!(Write ReservationService Pipeline PipelineRequest);
+routed!(Write NamespaceService Restore RestoreRequest);
+
+/// A call with one request and one answer, which is not about exactly one namespace.
+macro_rules! unrouted {
+    ($handler:path) => {
+        Handler::OneRequest(|api, caller, message| {
+            let request = decode_request(&message);
+            Box::pin(async move { $handler(&api, &caller, request?).await.map(Answer::one) })
+        })
+    };
+}
+
+impl Handler {
+    pub fn of(path: &str) -> Option<Handler> {
+        Some(match path {
+            PipelineRequest::PATH => Handler::ManyRequests(|api, caller, messages| {
+                Box::pin(async move { pipeline::open(&api, caller, decoded(messages)) })
+            }),
+            RestoreRequest::PATH => Handler::ManyRequests(|api, caller, messages| {
+                Box::pin(async move { backup::restore(&api, &caller, decoded(messages)).await.map(Answer::one) })
+            }),
+            backup::FORK_PATH => unrouted!(backup::fork),
+            "/slotwise.v1.NamespaceService/ListNamespaces" => unrouted!(namespace::list),
+            "/slotwise.v1.PlanningService/Cover" => unrouted!(cover::cover),
+            "/slotwise.v1.PlanningService/LowerBound" => unrouted!(bound::lower_bound),
+            "/slotwise.v1.PlanningService/CheckEnergy" => unrouted!(bound::check_energy),
+            _ => routed_handler(path)?,
+        })
     }
-    routes
-        .add_service(server!(ResourceServiceServer))
-        .add_service(server!(ReservationServiceServer))
-        .add_service(server!(AvailabilityServiceServer))
-        .add_service(server!(AllocatorServiceServer))
-        .add_service(server!(PlanningServiceServer))
-        .add_service(server!(NamespaceServiceServer))
+}
+
+fn dispatch<Q: Served>(api: Api, caller: Caller, message: Bytes) -> Replying {
+    fn compiled_once(api: Api, caller: Caller, request: Result<Box<dyn AnyRequest>, tonic::Status>) -> Replying {
+        Box::pin(async move { api.dispatch(&caller, request?).await })
+    }
+    compiled_once(api, caller, decode_request::<Q>(&message).map(|request| Box::new(request) as _))
+}
+
+fn decoded<Q: Name + Default + 'static>(messages: Streaming<Bytes>) -> Answers<Q> {
+    messages.map(|message| Ok(decode_request(&message?)?)).boxed()
+}
+
+#[cfg(test)]
+mod tests {
+    use prost_reflect::DescriptorPool;
+
+    use super::Handler;
+
+    #[test]
+    fn every_call_in_the_protos_has_a_handler_of_its_shape() {
+        let pool = DescriptorPool::decode(slotwise_proto::FILE_DESCRIPTOR_SET).unwrap();
+        assert!(pool.services().len() > 0);
+        for service in pool.services() {
+            for method in service.methods() {
+                let path = format!("/{}/{}", service.full_name(), method.name());
+                let takes_many = Handler::of(&path).map(|handler| matches!(handler, Handler::ManyRequests(_)));
+                assert_eq!(takes_many, Some(method.is_client_streaming()), "{path}");
+            }
+        }
+    }
 }

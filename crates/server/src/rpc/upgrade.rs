@@ -5,18 +5,20 @@ use futures_util::TryStreamExt;
 use prost::Message;
 use slotwise_proto::v1 as pb;
 use slotwise_store::{FORMAT_VERSION, backup};
-use tonic::Streaming;
 
+use super::Answers;
 use super::call::LONG_REQUEST_BYTES;
+use super::dispatch::AnyRequest;
 use crate::cluster::additions;
 use crate::engine::{Engine, in_place};
 use crate::fault::{Fault, Result};
 
-pub fn check_call(engine: &Engine, path: &str, request: &impl Message) -> Result<()> {
+pub fn check_call(engine: &Engine, request: &dyn AnyRequest) -> Result<()> {
     if engine.format() == FORMAT_VERSION {
         return Ok(());
     }
-    let addition = in_place(request.encoded_len() > LONG_REQUEST_BYTES, || additions::in_call(path, request));
+    let is_long = request.encoded_len() > LONG_REQUEST_BYTES;
+    let addition = in_place(is_long, || additions::in_call(request.path(), &request.encoded()));
     addition.map_or(Ok(()), |name| Err(Fault::upgrade_pending(&name)))
 }
 
@@ -64,7 +66,7 @@ impl RefusedOperations {
 pub async fn check_backup(
     engine: &Engine,
     first: pb::RestoreRequest,
-    rest: &mut Streaming<pb::RestoreRequest>,
+    rest: &mut Answers<pb::RestoreRequest>,
 ) -> Result<Vec<pb::RestoreRequest>> {
     let mut read = vec![first];
     let stored_format = engine.format();

@@ -9,16 +9,15 @@ use axum::Extension;
 use axum::body::Body;
 use axum::extract::Query;
 use axum::response::{IntoResponse, Response};
-use futures_util::{Stream, StreamExt, stream};
+use futures_util::{StreamExt, stream};
 use http::header;
 use serde::{Deserialize, Serialize};
 use slotwise_proto::v1::{self as pb, ErrorReason};
 use tokio::sync::Semaphore;
 use tokio::time::Instant;
-use tonic::Status;
 
 use super::viewer::Viewer;
-use crate::fault::{Fault, Result};
+use crate::fault::{Answers, Fault, Result};
 
 const GATHER_FOR: Duration = Duration::from_millis(100);
 const MAX_LISTED: usize = 20;
@@ -57,7 +56,7 @@ pub async fn follow(
     Ok((headers, Body::from_stream(lines)).into_response())
 }
 
-async fn gather(messages: &mut (impl Stream<Item = Result<pb::WatchResponse, Status>> + Unpin)) -> Option<Notice> {
+async fn gather(messages: &mut Answers<pb::WatchResponse>) -> Option<Notice> {
     let mut notice = Notice::default();
     notice.add(messages.next().await?.ok()?);
     let due = Instant::now() + GATHER_FOR;

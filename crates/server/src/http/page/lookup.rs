@@ -55,7 +55,7 @@ pub async fn resources(viewer: Viewer, Query(question): Query<Question>) -> Resu
         page_size: RESOURCES_PER_PAGE,
         page_token: question.page,
     };
-    let listed = viewer.list_resources(request).await?;
+    let listed = viewer.ask(request).await?;
     let heading = |own: pb::Resource| json!({"name": own.name, "capacity": own.capacity, "labels": own.labels});
     let resources = Vec::from_iter(listed.resources.into_iter().map(heading));
     Ok(Json(json!({"resources": resources, "next": listed.next_page_token})))
@@ -63,7 +63,7 @@ pub async fn resources(viewer: Viewer, Query(question): Query<Question>) -> Resu
 
 pub async fn reservation(viewer: Viewer, Query(question): Query<Question>) -> Result<Json<Value>> {
     let request = pb::GetReservationRequest { namespace: question.namespace, id: question.id };
-    let own = viewer.get_reservation(request).await?.reservation.unwrap_or_default();
+    let own = viewer.ask(request).await?.reservation.unwrap_or_default();
     let claim = |claim: &pb::Claim| json!({"resource": claim.resource, "units": claim.units});
     let windows = own.task.iter().flat_map(|task| &task.windows).map(|window| stretch(*window));
     Ok(Json(json!({
@@ -101,7 +101,7 @@ pub async fn order(viewer: Viewer, Query(question): Query<Question>) -> Result<J
             "after": Vec::from_iter(own.after.iter().take(MAX_LISTED).map(|link| &link.id)),
         })
     };
-    Ok(Json(viewer.list_reservations(request).await?.reservations.iter().map(step).collect()))
+    Ok(Json(viewer.ask(request).await?.reservations.iter().map(step).collect()))
 }
 
 /// A stretch worth looking at: that of the next few reservations on some resources, or else of their first few.
@@ -118,7 +118,7 @@ pub async fn busy(viewer: Viewer, Query(question): Query<Question>) -> Result<Js
                 page_size: READABLE as i32,
                 ..Default::default()
             };
-            let listed = viewer.list_reservations(request).await?.reservations;
+            let listed = viewer.ask(request).await?.reservations;
             found.extend(listed.iter().map(|reservation| stretch(reservation.interval)));
         }
         found.sort_by(|a, b| a[0].total_cmp(&b[0]));

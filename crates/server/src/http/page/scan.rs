@@ -91,7 +91,7 @@ async fn scan(viewer: &Viewer, question: &Question, mut visit: impl FnMut(pb::Re
         ..Default::default()
     };
     for _ in 0..PAGES_PER_REQUEST {
-        let page = viewer.list_reservations(request.clone()).await?;
+        let page = viewer.ask(request.clone()).await?;
         for reservation in page.reservations {
             visit(reservation);
         }
@@ -114,8 +114,8 @@ async fn named_exactly(viewer: &Viewer, question: &Question) -> Vec<pb::Reservat
         page_size: 1,
         ..Default::default()
     };
-    let mut named = Vec::from_iter(viewer.get_reservation(by_id).await.ok().and_then(|answer| answer.reservation));
-    named.extend(viewer.list_reservations(by_order).await.map(|answer| answer.reservations).unwrap_or_default());
+    let mut named = Vec::from_iter(viewer.ask(by_id).await.ok().and_then(|answer| answer.reservation));
+    named.extend(viewer.ask(by_order).await.map(|answer| answer.reservations).unwrap_or_default());
     named.dedup_by(|a, b| a.id == b.id);
     named
 }

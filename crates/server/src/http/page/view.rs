@@ -150,7 +150,7 @@ impl Survey {
 
     async fn outages(&self, name: &str) -> Result<Vec<Outage>> {
         let request = pb::GetResourceRequest { namespace: self.namespace.clone(), name: name.into() };
-        let all = self.viewer.get_resource(request).await?.resource.unwrap_or_default().down;
+        let all = self.viewer.ask(request).await?.resource.unwrap_or_default().down;
         let all = all.into_iter().map(|outage| Outage { during: stretch(outage.interval), units: outage.units });
         let [from, to] = stretch(self.window);
         Ok(all
@@ -170,7 +170,7 @@ impl Survey {
             ..Default::default()
         };
         loop {
-            let page = self.viewer.get_profile(request.clone()).await?;
+            let page = self.viewer.ask(request.clone()).await?;
             for segment in page.segments {
                 steps.push(Step::new(stretch(segment.interval)[1], segment.capacity, segment.used));
             }
@@ -191,7 +191,7 @@ impl Survey {
             page_size: self.bars_per_row as i32,
             ..listing
         };
-        let page = self.viewer.list_reservations(request).await?;
+        let page = self.viewer.ask(request).await?;
         if !page.next_page_token.is_empty() {
             return Ok(Row::default());
         }

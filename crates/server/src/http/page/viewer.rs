@@ -1,60 +1,45 @@
-//! The page reads through the gRPC services, called in this process. It thereby gets their checks of access, their
+//! The page reads through the API's calls, made in this process. It thereby gets their checks of access, their
 //! forwarding to the node that serves a namespace, their limits, and their promise to show only what is durable.
 
 use axum::extract::FromRequestParts;
+use http::HeaderMap;
 use http::header::AUTHORIZATION;
 use http::request::Parts;
-use http::{Extensions, HeaderMap};
-use slotwise_proto::v1::availability_service_server::AvailabilityService;
-use slotwise_proto::v1::namespace_service_server::NamespaceService;
-use slotwise_proto::v1::reservation_service_server::ReservationService;
-use slotwise_proto::v1::resource_service_server::ResourceService;
-use slotwise_proto::v1::*;
-use tonic::Request;
-use tonic::metadata::MetadataMap;
+use slotwise_proto::v1::{ListNamespacesRequest, ListNamespacesResponse, WatchRequest, WatchResponse};
 
 use crate::caller::Caller;
-use crate::fault::{Fault, Result};
+use crate::fault::{Answers, Fault, Result};
 use crate::http::Site;
-use crate::rpc::Api;
+use crate::rpc::{Api, Served, namespace};
 
 /// Someone who looks at the page and has passed the guard.
 pub struct Viewer {
     api: Api,
-    credentials: MetadataMap,
-    grant: Extensions,
+    caller: Caller,
 }
 
 impl FromRequestParts<Site> for Viewer {
     type Rejection = Fault;
 
     async fn from_request_parts(parts: &mut Parts, site: &Site) -> Result<Viewer> {
-        let mut grant = Extensions::new();
-        grant.insert(Caller::from_request_parts(parts, site).await?.grant);
+        let grant = Caller::from_request_parts(parts, site).await?.grant;
         let token = parts.headers.get(AUTHORIZATION).map(|token| (AUTHORIZATION, token.clone()));
-        Ok(Viewer { api: site.api.clone(), credentials: MetadataMap::from_headers(HeaderMap::from_iter(token)), grant })
+        Ok(Viewer { api: site.api.clone(), caller: Caller::of_http(grant, HeaderMap::from_iter(token)) })
     }
 }
 
-macro_rules! calls {
-    ($($method:ident($request:ty) -> $response:ty;)*) => {
-        impl Viewer {
-            $(pub async fn $method(&self, message: $request) -> Result<$response> {
-                // A view makes many calls, and none of them need wait, so other tasks get their turn here.
-                tokio::task::yield_now().await;
-                let request = Request::from_parts(self.credentials.clone(), self.grant.clone(), message);
-                Ok(self.api.$method(request).await?.into_inner())
-            })*
-        }
-    };
-}
+impl Viewer {
+    pub async fn ask<Q: Served>(&self, request: Q) -> Result<Q::Response> {
+        // A view makes many calls, and none of them need wait, so other tasks get their turn here.
+        tokio::task::yield_now().await;
+        self.api.ask(&self.caller, request).await
+    }
 
-calls! {
-    list_namespaces(ListNamespacesRequest) -> ListNamespacesResponse;
-    list_resources(ListResourcesRequest) -> ListResourcesResponse;
-    get_resource(GetResourceRequest) -> GetResourceResponse;
-    list_reservations(ListReservationsRequest) -> ListReservationsResponse;
-    get_reservation(GetReservationRequest) -> GetReservationResponse;
-    get_profile(GetProfileRequest) -> GetProfileResponse;
-    watch(WatchRequest) -> <Api as NamespaceService>::WatchStream;
+    pub async fn list_namespaces(&self, request: ListNamespacesRequest) -> Result<ListNamespacesResponse> {
+        namespace::list(&self.api, &self.caller, request).await
+    }
+
+    pub async fn watch(&self, request: WatchRequest) -> Result<Answers<WatchResponse>> {
+        self.api.follow(&self.caller, request).await
+    }
 }
