@@ -1,9 +1,16 @@
 //! The allocator, and how it is made to give freed memory back to the system.
 
+use std::alloc::GlobalAlloc;
 use std::time::Duration;
 
-#[global_allocator]
+/// On Linux it is `malloc`, and is best called as that. Its entry for Rust adds room for alignment to most sizes, which
+/// makes a booking's record a sixth larger.
+#[cfg_attr(not(target_os = "linux"), global_allocator)]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Without a use by name, a linker may take `malloc` from the C library.
+#[used]
+static LINKED: &(dyn GlobalAlloc + Sync) = &ALLOCATOR;
 
 /// Twice the time for which mimalloc keeps a freed page in any case.
 const TRIM_EVERY: Duration = Duration::from_secs(2);
@@ -16,4 +23,12 @@ pub async fn keep_trimmed() {
         let allocate = || drop(std::hint::black_box(Box::new(0_u8)));
         std::thread::Builder::new().name("trim".into()).spawn(allocate).ok();
     }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn blocks_of_the_size_of_a_booking_lie_side_by_side() {
+    let blocks = Vec::from_iter((0..10_000).map(|_| Box::new([0_u64; 12])));
+    let neighbours = blocks.windows(2).filter(|pair| pair[0].as_ptr().addr().abs_diff(pair[1].as_ptr().addr()) == 96);
+    assert!(neighbours.count() > 9_000);
 }
