@@ -5,8 +5,8 @@
 
 use slotwise_core::ledger::Ledger;
 
-use crate::assemble::assemble;
 use crate::format::{SnapshotReader, format_1, snapshot_chunks};
+use crate::persist::assemble;
 use crate::{Error, FORMAT_VERSION, Result};
 
 const MAGIC: &[u8; 16] = b"Slotwise backup\n";

@@ -3,12 +3,12 @@
 //! This crate is a part of the `slotwise` binary and has no stable API. Programs use `slotwise-client`.
 #![doc(hidden)]
 
-mod assemble;
 pub mod backup;
 pub mod conformance;
 mod error;
 mod format;
 mod memory;
+mod parallel;
 mod persist;
 pub mod postgres;
 mod sqlite;

@@ -1,11 +1,17 @@
 //! Moving whole ledgers into and out of any store.
 
-use slotwise_core::ledger::{Change, Ledger, Records};
+use std::mem::take;
+
+use slotwise_core::ledger::{Change, Ledger, Records, Unbuilt};
 use slotwise_core::model::{Quoted, Revision};
 
-use crate::assemble::assemble;
 use crate::format::{SnapshotReader, replay, snapshot_chunks};
-use crate::{Error, Lease, Piece, Result, Store};
+use crate::{Error, Lease, Piece, Result, Store, parallel};
+
+/// Fewer are built into schedules before a thread has started.
+const RESERVATIONS_PER_THREAD: usize = 10_000;
+/// Chunks are decoded together once there are so many bytes of them.
+const CHUNK_BYTES_AT_ONCE: usize = 4 << 20;
 
 /// A namespace as it was stored, and how much room it takes there and in memory.
 #[derive(Default)]
@@ -20,7 +26,13 @@ pub struct Loaded {
 
 /// Reads a namespace's snapshot and replays its log, handing each change to `replayed`.
 pub fn load(store: &dyn Store, namespace: &str, replayed: &mut dyn FnMut(Change)) -> Result<Loaded> {
-    let mut loader = Loader { namespace, snapshot: None, records: Records::default(), loaded: Loaded::default() };
+    let mut loader = Loader {
+        namespace,
+        snapshot: None,
+        chunks: Vec::new(),
+        records: Records::default(),
+        loaded: Loaded::default(),
+    };
     let read = store.read(namespace, &mut |piece| loader.take(piece, replayed));
     read.and_then(|()| loader.finish()).map_err(|error| error.at(format_args!("namespace {}", Quoted(namespace))))
 }
@@ -29,6 +41,8 @@ struct Loader<'a> {
     namespace: &'a str,
     /// The snapshot that is being read, with the revision that it should have.
     snapshot: Option<(Revision, SnapshotReader)>,
+    /// Those of its chunks that are still encoded.
+    chunks: Vec<Vec<u8>>,
     records: Records,
     /// All but its ledger.
     loaded: Loaded,
@@ -44,7 +58,11 @@ impl Loader<'_> {
             Piece::Chunk(chunk) => {
                 self.loaded.snapshot_bytes += chunk.len() as u64;
                 let (_, reader) = self.snapshot.as_mut().ok_or_else(|| Error::damaged("a chunk has no snapshot"))?;
-                reader.push(self.namespace, &chunk)
+                self.chunks.push(chunk);
+                if self.chunks.iter().map(Vec::len).sum::<usize>() >= CHUNK_BYTES_AT_ONCE {
+                    reader.push_all(self.namespace, take(&mut self.chunks))?;
+                }
+                Ok(())
             }
             Piece::Record(record) => {
                 self.end_snapshot()?;
@@ -61,7 +79,8 @@ impl Loader<'_> {
     }
 
     fn end_snapshot(&mut self) -> Result<()> {
-        let Some((revision, reader)) = self.snapshot.take() else { return Ok(()) };
+        let Some((revision, mut reader)) = self.snapshot.take() else { return Ok(()) };
+        reader.push_all(self.namespace, take(&mut self.chunks))?;
         self.loaded.footprint = reader.footprint();
         self.loaded.peak_footprint = self.loaded.footprint;
         self.records = reader.finish()?;
@@ -75,6 +94,14 @@ impl Loader<'_> {
         self.end_snapshot()?;
         Ok(Loaded { ledger: assemble(self.records)?, ..self.loaded })
     }
+}
+
+/// Builds the schedules, and checks them.
+pub(crate) fn assemble(records: Records) -> Result<Ledger> {
+    Ok(records.into_ledger(|unbuilt| {
+        let threads = unbuilt.iter().map(Unbuilt::reservation_count).sum::<usize>() / RESERVATIONS_PER_THREAD;
+        parallel::map(unbuilt, threads, Unbuilt::build).into_iter().collect()
+    })?)
 }
 
 /// Stages a snapshot for [`Store::checkpoint`], and returns its size.

@@ -2,6 +2,7 @@
 
 mod blockers;
 mod change;
+mod deferred;
 mod draft;
 pub mod holders;
 mod id_index;

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::deferred::Deferred;
 use super::{Event, Ledger, ReservationIndex, Turnover};
 use crate::base::time::Time;
 use crate::ledger::schedule::Schedule;
@@ -15,6 +16,7 @@ use crate::model::{Reservation, ReservationId, Resource, ResourceName, Revision}
 pub struct Records {
     /// Nothing is booked in its schedules.
     unbooked: Ledger,
+    deferred: Deferred,
 }
 
 /// All that one schedule is built from, independently of the others.
@@ -38,7 +40,7 @@ impl Records {
             }
             unbooked.resources.apply(&Event::ResourcePut(resource));
         }
-        Ok(Records { unbooked })
+        Ok(Records { unbooked, deferred: Deferred::default() })
     }
 
     pub fn revision(&self) -> Revision {
@@ -54,19 +56,14 @@ impl Records {
     }
 
     pub fn reservation(&self, id: &ReservationId) -> Option<&Arc<Reservation>> {
-        self.unbooked.reservations.get(id)
-    }
-
-    pub fn reservation_count(&self) -> usize {
-        self.unbooked.reservations.len()
+        self.deferred.get(id, &self.unbooked.reservations)
     }
 
     pub fn apply(&mut self, event: &Event) -> Turnover {
         let turnover = Turnover::of(std::slice::from_ref(event), &self.unbooked);
-        if event.reservation().is_some() {
-            self.unbooked.reservations.apply(event);
-        } else {
-            self.unbooked.apply(event);
+        match event.reservation() {
+            Some(record) => self.deferred.push(&record.id, event),
+            None => self.unbooked.apply(event),
         }
         turnover
     }
@@ -75,6 +72,7 @@ impl Records {
     /// [`Unbuilt::build`] on each, in any order and on any threads.
     pub fn into_ledger(self, build_all: impl FnOnce(Vec<Unbuilt>) -> Result<Vec<Schedule>>) -> Result<Ledger> {
         let mut ledger = self.unbooked;
+        self.deferred.apply_to(&mut ledger.reservations);
         let empty_schedules = std::mem::take(&mut ledger.schedules);
         let mut held: HashMap<&ResourceName, _> = empty_schedules.keys().map(|name| (name, Vec::new())).collect();
         for reservation in ledger.reservations.in_any_order() {
@@ -95,6 +93,10 @@ impl Records {
 }
 
 impl Unbuilt {
+    pub fn reservation_count(&self) -> usize {
+        self.reservations.len()
+    }
+
     pub fn build(self) -> Result<Schedule> {
         let Unbuilt { empty, reservations } = self;
         let schedule = if reservations.is_empty() {

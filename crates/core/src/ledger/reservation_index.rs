@@ -122,21 +122,26 @@ impl ReservationIndex {
     }
 
     pub fn apply(&mut self, event: &Event) {
-        if let Some(hold) = event.before().and_then(Hold::of) {
+        self.replace(event.before(), event.after());
+    }
+
+    /// Both have one id, and `before` is the record that it has now.
+    pub(super) fn replace(&mut self, before: Option<&Arc<Reservation>>, after: Option<&Arc<Reservation>>) {
+        if let Some(hold) = before.and_then(Hold::of) {
             self.holds.remove(|other| other.order(&hold));
         }
-        if let Some(before) = event.before() {
+        if let Some(before) = before {
             self.by_key.remove(before);
             self.linked -= usize::from(!before.after().is_empty());
         }
-        if let Some(after) = event.after() {
+        if let Some(after) = after {
             self.by_key.insert(after);
             self.linked += usize::from(!after.after().is_empty());
             self.by_id.insert(after.clone());
             if let Some(hold) = Hold::of(after) {
                 self.holds.insert(hold, Hold::order);
             }
-        } else if let Some(before) = event.before() {
+        } else if let Some(before) = before {
             self.by_id.remove(before.id.as_str());
         }
     }

@@ -178,6 +178,34 @@ fn the_ledger_accepts_and_answers_exactly_as_the_model_does() {
 }
 
 #[test]
+fn a_log_replayed_on_records_gives_the_ledger_that_wrote_it() {
+    let step = |ledger: &mut Ledger, rng: &mut Rng| {
+        let decision = rules::batch(&*ledger, &[random_operation(rng)], Time(0)).ok()?;
+        ledger.commit(decision.events)
+    };
+    for_seeds(200, |rng| {
+        let mut ledger = Ledger::default();
+        (0..rng.usize(..200)).for_each(|_| drop(step(&mut ledger, rng)));
+        let resources = ledger.resources.after("").map(|resource| (resource.clone(), None)).collect();
+        let mut records =
+            Records::new(ledger.revision, resources, ledger.reservations.iter().cloned().collect()).unwrap();
+        for _ in 0..rng.usize(..400) {
+            for event in step(&mut ledger, rng).iter().flat_map(|change| &change.events) {
+                let record = event.reservation();
+                assert_eq!(record.and_then(|record| records.reservation(&record.id)), event.before());
+                records.apply(event);
+            }
+        }
+        let loaded = records.into_ledger(|unbuilt| unbuilt.into_iter().map(Unbuilt::build).collect()).unwrap();
+        assert!(loaded.reservations.iter().eq(ledger.reservations.iter()));
+        let profiles = |ledger: &Ledger| {
+            Vec::from_iter(ledger.schedules.values().map(|own| Vec::from_iter(own.profile(Interval::ALWAYS))))
+        };
+        assert_eq!(profiles(&loaded), profiles(&ledger));
+    });
+}
+
+#[test]
 fn stored_fingerprints_keep_their_values() {
     let labels = Labels::from([("k".into(), "v".into())]);
     let claim = Claim { resource: "r".into(), units: units(2), interval: span(0, 9), track: None };

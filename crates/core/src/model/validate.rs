@@ -2,6 +2,7 @@
 
 pub use super::names::MAX_NAME_BYTES;
 use std::collections::HashSet;
+use std::fmt::Display;
 
 use super::{
     Calendar, Claim, Labels, Lane, LaneKind, Link, Need, Outage, Quoted, Reservation, ReservationId, Resource, Task,
@@ -22,8 +23,14 @@ pub const MAX_GAPS: usize = 10_000;
 const MAX_OUTAGE_ID_BYTES: usize = 64;
 
 /// Fails with `problem` unless `holds`.
-pub fn require(holds: bool, field: &str, problem: impl std::fmt::Display) -> Result<()> {
-    if holds { Ok(()) } else { Err(Error::invalid(field, problem.to_string())) }
+#[inline]
+pub fn require(holds: bool, field: &str, problem: impl Display) -> Result<()> {
+    if holds { Ok(()) } else { Err(invalid(field, &problem)) }
+}
+
+#[cold]
+fn invalid(field: &str, problem: &dyn Display) -> Error {
+    Error::invalid(field, problem.to_string())
 }
 
 pub fn at_most(field: &str, count: usize, limit: usize) -> Result<()> {
@@ -44,7 +51,9 @@ pub fn name(field: &str, text: &str) -> Result<()> {
         field,
         format_args!("is {length} bytes long, and the limit is {MAX_NAME_BYTES}"),
     )?;
-    require(!text.chars().any(char::is_control), field, "must not contain control characters")
+    // Without an early exit, this looks at many bytes at once.
+    let is_plain = text.bytes().fold(true, |is_plain, byte| is_plain & (b' '..=b'~').contains(&byte));
+    require(is_plain || !text.chars().any(char::is_control), field, "must not contain control characters")
 }
 
 pub fn labels(field: &str, labels: &Labels) -> Result<()> {

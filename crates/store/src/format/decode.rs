@@ -92,13 +92,18 @@ pub fn reservation(
     }
     let mut reservation = Reservation::new(stored.id.as_str().into(), slot, Fingerprint(stored.fingerprint));
     (reservation.priority, reservation.version) = (stored.priority, Revision(stored.version));
-    reservation = reservation.with_labels(stored.labels).with_expiry(stored.expires_at.map(Time));
-    reservation = reservation.with_details(|details| {
-        details.after =
-            stored.after.iter().map(|link| Link { id: link.id.as_str().into(), lag: Span(link.lag) }).collect();
-        details.order = stored.order.as_deref().map(Into::into);
-        (details.pausable, details.is_updated) = (stored.pausable, stored.is_updated);
-    });
+    // Most have none of what follows, and a restart may decode millions.
+    if !stored.labels.is_empty() || stored.expires_at.is_some() {
+        reservation = reservation.with_labels(stored.labels).with_expiry(stored.expires_at.map(Time));
+    }
+    if !stored.after.is_empty() || stored.order.is_some() || stored.pausable || stored.is_updated {
+        reservation = reservation.with_details(|details| {
+            details.after =
+                stored.after.iter().map(|link| Link { id: link.id.as_str().into(), lag: Span(link.lag) }).collect();
+            details.order = stored.order.as_deref().map(Into::into);
+            (details.pausable, details.is_updated) = (stored.pausable, stored.is_updated);
+        });
+    }
     if let Some(stored) = stored.task {
         let task = task(*stored, &reservation)?;
         reservation = reservation.with_task(Some(Arc::new(task)));

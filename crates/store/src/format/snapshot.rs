@@ -9,7 +9,7 @@ use slotwise_core::ledger::{Ledger, Records};
 use slotwise_core::model::{Reservation, Resource, ResourceName, Revision};
 
 use super::{Place, decode, encode, messages as stored};
-use crate::{Error, Result};
+use crate::{Error, Result, parallel};
 
 /// Small enough that an append never waits long behind the writing of one chunk.
 const CHUNK_WEIGHT: usize = 512 << 10;
@@ -60,12 +60,43 @@ pub struct SnapshotReader {
     footprint: usize,
 }
 
+/// The reservations of one chunk.
+struct Decoded {
+    reservations: Vec<Arc<Reservation>>,
+    footprint: usize,
+}
+
+/// Opens the chunk at `index` for `read`, and says where an error is.
+fn in_chunk<T>(namespace: &str, index: u64, chunk: &[u8], read: impl FnOnce(stored::Chunk) -> Result<T>) -> Result<T> {
+    let chunk = place(namespace, index).unseal(chunk).and_then(|payload| Ok(stored::Chunk::decode(payload)?));
+    chunk.and_then(read).map_err(|error| error.at(format_args!("snapshot chunk {index}")))
+}
+
 impl SnapshotReader {
     pub fn push(&mut self, namespace: &str, chunk: &[u8]) -> Result<()> {
-        let index = self.chunks;
         self.chunks += 1;
-        let chunk = place(namespace, index).unseal(chunk).and_then(|payload| Ok(stored::Chunk::decode(payload)?));
-        chunk.and_then(|chunk| self.absorb(chunk)).map_err(|error| error.at(format_args!("snapshot chunk {index}")))
+        in_chunk(namespace, self.chunks - 1, chunk, |chunk| self.absorb(chunk))
+    }
+
+    /// Like `push` for each. Those that follow the last resource do not depend on each other, and take several threads.
+    pub fn push_all(&mut self, namespace: &str, chunks: Vec<Vec<u8>>) -> Result<()> {
+        let mut chunks = chunks.into_iter();
+        while self.header.as_ref().is_none_or(|header| header.resources > self.resources.len() as u64)
+            && let Some(chunk) = chunks.next()
+        {
+            self.push(namespace, &chunk)?;
+        }
+        let count = chunks.len();
+        let decoded = parallel::map((self.chunks..).zip(chunks).collect(), count, |(index, chunk)| {
+            in_chunk(namespace, index, &chunk, |chunk| {
+                if !chunk.resources.is_empty() {
+                    return Err(Error::damaged("it has more resources than the header says"));
+                }
+                self.decode(chunk.reservations)
+            })
+        });
+        self.chunks += count as u64;
+        decoded.into_iter().try_for_each(|decoded| decoded.map(|decoded| self.keep(decoded)))
     }
 
     fn absorb(&mut self, chunk: stored::Chunk) -> Result<()> {
@@ -77,12 +108,23 @@ impl SnapshotReader {
             self.names.insert(resource.name.clone());
             self.resources.push((resource, latest_arrival));
         }
-        for stored in chunk.reservations {
-            let reservation = decode::reservation(stored, |name| self.names.get(name).cloned())?;
-            self.footprint += reservation.footprint();
-            self.reservations.push(reservation);
-        }
+        self.keep(self.decode(chunk.reservations)?);
         Ok(())
+    }
+
+    fn decode(&self, stored: Vec<stored::Reservation>) -> Result<Decoded> {
+        let mut decoded = Decoded { reservations: Vec::with_capacity(stored.len()), footprint: 0 };
+        for stored in stored {
+            let reservation = decode::reservation(stored, |name| self.names.get(name).cloned())?;
+            decoded.footprint += reservation.footprint();
+            decoded.reservations.push(reservation);
+        }
+        Ok(decoded)
+    }
+
+    fn keep(&mut self, decoded: Decoded) {
+        self.footprint += decoded.footprint;
+        self.reservations.extend(decoded.reservations);
     }
 
     /// That of the records so far.

@@ -1,11 +1,12 @@
-//! Backups whose checksums are right and whose contents are not.
+//! Snapshots that are read in groups of chunks, and backups whose checksums are right and whose contents are not.
 
 use prost::Message;
 use slotwise_core::ledger::Ledger;
 
 use super::messages::{Chunk, Claim, Interval, Link, Outage, Reservation};
-use super::{Place, snapshot_chunks};
-use crate::conformance::sample;
+use super::{Place, SnapshotReader, snapshot_chunks};
+use crate::conformance::{assert_equal, sample};
+use crate::persist::assemble;
 use crate::{FORMAT_VERSION, Result, backup};
 
 const FIRST_CHUNK: Place<'_> = Place { namespace: "", position: [0, 0] };
@@ -30,6 +31,25 @@ fn record<'a>(chunk: &'a mut Chunk, id: &str) -> &'a mut Reservation {
 fn assert_refused(complaint: &str, edit: impl FnOnce(&mut Chunk)) {
     let error = restore_edited(FORMAT_VERSION, edit).err().expect("it was accepted").to_string();
     assert!(error.contains(complaint), "{error}");
+}
+
+#[test]
+fn chunks_read_together_give_the_same_ledger_and_the_first_damaged_one_is_named() {
+    let ledger = sample(30_000).0;
+    let read = |chunks: &[Vec<u8>], at_once| {
+        let mut reader = SnapshotReader::default();
+        chunks.chunks(at_once).try_for_each(|group| reader.push_all("", group.to_vec()))?;
+        assert_eq!(reader.footprint(), ledger.footprint());
+        assemble(reader.finish()?)
+    };
+    let mut chunks = Vec::from_iter(snapshot_chunks("", ledger.clone()));
+    assert!(chunks.len() > 4);
+    for at_once in [1, 2, 3, chunks.len()] {
+        assert_equal(&read(&chunks, at_once).unwrap(), &ledger);
+    }
+    chunks.swap(3, 4);
+    let error = read(&chunks, chunks.len()).err().unwrap().to_string();
+    assert!(error.contains("snapshot chunk 3"), "{error}");
 }
 
 #[test]
