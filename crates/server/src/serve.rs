@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use slotwise_store::postgres::{PostgresStore, Target};
 use slotwise_store::{SqliteStore, Store};
 use tokio::sync::watch;
@@ -45,7 +46,13 @@ pub struct Server {
 
 impl Server {
     /// Returns once the stored data is loaded and calls are being answered.
-    pub async fn start(config: Config) -> Result<Server, StartError> {
+    ///
+    /// It is boxed so that the server's code is compiled in this crate, with this crate's optimisation.
+    pub fn start(config: Config) -> BoxFuture<'static, Result<Server, StartError>> {
+        Box::pin(Server::starting(config))
+    }
+
+    async fn starting(config: Config) -> Result<Server, StartError> {
         let may_be_public = config.insecure || config.has_access_control();
         if config.tokens.is_some() && config.tls.is_none() {
             tracing::warn!("without TLS, tokens cross the network in the clear");
