@@ -27,7 +27,8 @@ const SCALE_LOAD: f64 = LOADS[2];
 /// Measures the planner.
 #[derive(Parser)]
 enum Command {
-    /// The planner after 1 s beside OR-Tools CP-SAT after 10 s, on plan files and on the airlift problems.
+    /// The planner after 1 s and 10 s beside OR-Tools CP-SAT after 10 s, on plan files and on the airlift problems.
+    /// It fails if CP-SAT beats the result after 1 s.
     Compare {
         /// An interpreter that has OR-Tools.
         #[arg(long)]
@@ -113,12 +114,14 @@ async fn compare(problems: &[Problem], python: PathBuf, workers: &[u32]) -> Resu
     let server = Server::in_memory();
     let client = server.client().await;
     println!(
-        "| Problem | Tasks | Slotwise, 1 s | Took | Bound | CP-SAT, 10 s | Its best setup | Slotwise is |\n{}|",
-        "|---".repeat(8)
+        "| Problem | Tasks | Slotwise, 1 s | Took | Bound | 10 s | CP-SAT, 10 s | Its best setup | Slotwise is |\n{}|",
+        "|---".repeat(9)
     );
     let mut defeats = 0;
     for problem in problems {
-        let ours = problem.plan(&client, PlanRequest { time_limit: seconds(1), ..Default::default() }).await?;
+        let within = |limit| PlanRequest { time_limit: seconds(limit), ..Default::default() };
+        let ours = problem.plan(&client, within(1)).await?;
+        let longer = problem.plan(&client, within(10)).await?;
         let mut runs = Vec::new();
         for count in workers {
             runs.push((problem.cp_sat(&python, 10, *count, false)?, format!("{count} workers")));
@@ -128,21 +131,24 @@ async fn compare(problems: &[Problem], python: PathBuf, workers: &[u32]) -> Resu
         }
         let best = runs.iter().min_by_key(|(run, _)| (&run.losses, !is_proven(run)));
         let (theirs, setup) = best.context("--workers is empty")?;
-        let verdict = match ours.losses.cmp(&theirs.losses) {
+        let verdict = |run: &Solution| match run.losses.cmp(&theirs.losses) {
             Ordering::Less => "better",
             Ordering::Equal => "equal",
             Ordering::Greater => "worse",
         };
         defeats += usize::from(ours.losses > theirs.losses);
         println!(
-            "| {} | {} | {} | {:.2} s | {} | {}{} | {setup} | {verdict} |",
+            "| {} | {} | {} | {:.2} s | {} | {} | {}{} | {setup} | {}, then {} |",
             problem.name,
             problem.tasks.len(),
             joined(&ours.losses),
             ours.time.as_secs_f64(),
             ours.result.unassigned_lower_bound,
+            joined(&longer.losses),
             joined(&theirs.losses),
             if is_proven(theirs) { ", optimal" } else { "" },
+            verdict(&ours),
+            verdict(&longer),
         );
     }
     ensure!(defeats == 0, "CP-SAT did better on {defeats} of the problems");
