@@ -11,8 +11,8 @@ use slotwise_core::base::time::{Direction, Interval, Span, Time};
 use slotwise_core::base::timeline::Timeline;
 use slotwise_core::query::intersect::Intersection;
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+// It replaces `malloc`, as in the server.
+extern crate mimalloc as _;
 
 const BOOKINGS: i64 = 1_000_000;
 /// The ticks from one booking's start to the next.

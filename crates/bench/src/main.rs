@@ -20,8 +20,8 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+// It replaces `malloc`, as in the server.
+extern crate mimalloc as _;
 
 /// Measures Slotwise beside Redis and PostgreSQL, and prints Markdown tables
 #[derive(Parser)]

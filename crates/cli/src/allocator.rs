@@ -3,8 +3,8 @@
 use std::alloc::GlobalAlloc;
 use std::time::Duration;
 
-/// On Linux it is `malloc`, and is best called as that. Its entry for Rust adds room for alignment to most sizes, which
-/// makes a booking's record a sixth larger.
+/// On Linux mimalloc replaces `malloc`, so Rust's default allocator reaches it already. As the global allocator it would
+/// add room for alignment to most sizes, which makes a booking's record a sixth larger.
 #[cfg_attr(not(target_os = "linux"), global_allocator)]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

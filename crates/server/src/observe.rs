@@ -120,7 +120,7 @@ where
     }
 }
 
-/// Words a failure to decode a request, which no handler sees, as the handlers word theirs.
+/// Words a failure to read a request, such as for its size or its gzip, as the handlers word theirs.
 fn explained(response: Response<Body>) -> Response<Body> {
     let is_bare =
         response.headers().contains_key("grpc-status") && !response.headers().contains_key("grpc-status-details-bin");

@@ -6,12 +6,17 @@ use std::sync::Arc;
 use super::{Event, ReservationIndex};
 use crate::model::{Reservation, ReservationId};
 
-/// However often a log changes a reservation, the index then sees one change at most.
+/// Tiny under test, so that small logs reach it.
+const MAX_BYTES: usize = if cfg!(test) { 1 << 10 } else { 16 << 20 };
+
+/// However often some events change a reservation, the index then sees one change at most.
 #[derive(Default)]
 pub(super) struct Deferred {
     positions: HashMap<ReservationId, usize>,
     /// In the order of their first events, so that ids which ascend reach the index that way.
     changes: Vec<NetChange>,
+    /// Those of the changes, and of the records that the index keeps alive until it has them.
+    bytes: usize,
 }
 
 struct NetChange {
@@ -30,6 +35,7 @@ impl Deferred {
 
     pub fn push(&mut self, id: &ReservationId, event: &Event) {
         let position = *self.positions.entry(id.clone()).or_insert_with(|| {
+            self.bytes += size_of::<NetChange>() + event.before().map_or(0, |record| record.record_footprint());
             self.changes.push(NetChange { before: event.before().cloned(), after: None });
             self.changes.len() - 1
         });
@@ -38,6 +44,10 @@ impl Deferred {
         if change.before.is_none() && change.after.is_none() {
             self.positions.remove(id);
         }
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.bytes >= MAX_BYTES
     }
 
     pub fn apply_to(self, index: &mut ReservationIndex) {

@@ -65,6 +65,9 @@ impl Records {
             Some(record) => self.deferred.push(&record.id, event),
             None => self.unbooked.apply(event),
         }
+        if self.deferred.is_full() {
+            std::mem::take(&mut self.deferred).apply_to(&mut self.unbooked.reservations);
+        }
         turnover
     }
 

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 
+use futures_util::future::BoxFuture;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use prost::Message;
 use prost::bytes::BufMut;
@@ -11,6 +12,9 @@ use tonic::codec::{Codec, EncodeBuf, Encoder};
 
 use super::Answers;
 use crate::fault::Result;
+
+/// A call under way, which comes to one answer or many.
+pub type Replying = BoxFuture<'static, Result<Answers<Answer>>>;
 
 pub enum Answer {
     Own(Box<dyn AnyMessage>),

@@ -13,8 +13,8 @@ use tokio::sync::mpsc;
 use tokio::task::block_in_place;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::dispatch::Routed;
 use super::namespace::not_found;
+use super::request::Routed;
 use super::{Answers, Api, Call, upgrade};
 use crate::Quoted;
 use crate::access::Access;

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use futures_util::{StreamExt, TryStreamExt};
-use prost::{Message, Name};
-use slotwise_proto::encoded::{Bytes, Requests, encode};
+use slotwise_proto::encoded::Requests;
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::{Answer, Answers, Call, Replying, upgrade};
+use super::request::{AnyRequest, Served};
+use super::{Answer, Answers, Call, upgrade};
 use crate::access::Access;
 use crate::bugs;
 use crate::caller::{Caller, by_deadline};
@@ -18,61 +18,6 @@ use crate::wire::parse;
 
 /// How often a call is routed again after a node turned it away untouched, as happens around a hand-over.
 const REROUTES: usize = 3;
-
-/// A request that is about one namespace.
-pub trait Routed: Name + Default + Clone + 'static {
-    const PATH: &'static str;
-    const ACCESS: Access;
-    fn namespace(&self) -> &str;
-}
-
-/// Such a request, if it is the only one of its call.
-pub trait Served: Routed {
-    type Response: Message + Default + 'static;
-    const HAS_MANY_ANSWERS: bool;
-    fn serve(self, call: Call) -> Replying;
-}
-
-/// Any [`Served`] request, so that routing is compiled once.
-pub trait AnyRequest: Message {
-    fn path(&self) -> &'static str;
-    fn access(&self) -> Access;
-    fn has_many_answers(&self) -> bool;
-    fn namespace_name(&self) -> &str;
-    fn encoded(&self) -> Bytes;
-    fn copied(&self) -> Box<dyn AnyRequest>;
-    fn serve_here(self: Box<Self>, call: Call) -> Replying;
-}
-
-impl<Q: Served> AnyRequest for Q {
-    fn path(&self) -> &'static str {
-        Q::PATH
-    }
-
-    fn access(&self) -> Access {
-        Q::ACCESS
-    }
-
-    fn has_many_answers(&self) -> bool {
-        Q::HAS_MANY_ANSWERS
-    }
-
-    fn namespace_name(&self) -> &str {
-        self.namespace()
-    }
-
-    fn encoded(&self) -> Bytes {
-        encode(self)
-    }
-
-    fn copied(&self) -> Box<dyn AnyRequest> {
-        Box::new(self.clone())
-    }
-
-    fn serve_here(self: Box<Self>, call: Call) -> Replying {
-        self.serve(call)
-    }
-}
 
 #[derive(Clone)]
 pub struct Api {

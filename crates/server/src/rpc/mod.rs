@@ -17,6 +17,7 @@ mod pipeline;
 mod plan;
 mod profile;
 mod repair;
+mod request;
 mod services;
 mod task_list;
 pub mod upgrade;
@@ -24,9 +25,10 @@ mod watch;
 mod working_memory;
 mod write;
 
-pub use answer::{Answer, AnswerCodec};
+pub use answer::{Answer, AnswerCodec, Replying};
 pub use call::Call;
-pub use dispatch::{Api, Served, until_deadline};
-pub use services::{Handler, Replying};
+pub use dispatch::{Api, until_deadline};
+pub use request::Served;
+pub use services::Handler;
 
 use crate::fault::Answers;

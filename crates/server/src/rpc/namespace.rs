@@ -18,7 +18,7 @@ use crate::fault::{Fault, Result};
 use crate::wire::page::{self, Key, Pager};
 use crate::wire::parse;
 
-const LIST_PATH: &str = "/slotwise.v1.NamespaceService/ListNamespaces";
+pub const LIST_PATH: &str = "/slotwise.v1.NamespaceService/ListNamespaces";
 
 pub fn not_found(name: &str) -> Fault {
     Fault::new(ErrorReason::NamespaceNotFound, format!("namespace {} does not exist", Quoted(name)))

@@ -16,8 +16,9 @@ use tonic::Code;
 use tracing::Instrument;
 
 use super::call::LONG_REQUEST_BYTES;
-use super::dispatch::{Routed, guarded};
+use super::dispatch::guarded;
 use super::outcomes::Outcomes;
+use super::request::Routed;
 use super::write::{kinds, perform, slot_for_calendars};
 use super::{Answer, Answers, Api, upgrade};
 use crate::caller::Caller;

@@ -1,6 +1,5 @@
 //! Every call of the API, with the access that it needs and the function that answers it.
 
-use futures_util::future::BoxFuture;
 use futures_util::{FutureExt, StreamExt, TryFutureExt};
 use prost::Name;
 use slotwise_proto::codec::decode_request;
@@ -8,16 +7,14 @@ use slotwise_proto::encoded::Bytes;
 use slotwise_proto::v1::*;
 use tonic::Streaming;
 
-use super::dispatch::{AnyRequest, Routed, Served};
+use super::request::{AnyRequest, Routed, Served};
 use super::{
-    Answer, Answers, Api, Call, allocator, availability, backup, bound, cover, insert, listing, namespace, pipeline,
-    plan, profile, watch, write,
+    Answer, Answers, Api, Call, Replying, allocator, availability, backup, bound, cover, insert, listing, namespace,
+    pipeline, plan, profile, watch, write,
 };
 use crate::access::Access;
 use crate::caller::Caller;
 use crate::fault::Result;
-
-pub type Replying = BoxFuture<'static, Result<Answers<Answer>>>;
 
 #[derive(Clone, Copy)]
 pub enum Handler {
@@ -38,7 +35,8 @@ macro_rules! routed {
     };
 }
 
-/// Each row is a call with one request, which is about one namespace. It has `one` answer or `many`.
+/// Each row is a call with one request, which is about one namespace. It has `one` answer or `many`, and the
+/// function of [`Answer`] with that name wraps what its handler returns.
 macro_rules! services {
     ($($service:ident { $($access:ident $rpc:ident($request:ident) -> $count:ident $response:ident = $handler:path;)* })*) => {
         $($(
@@ -53,6 +51,11 @@ macro_rules! services {
                 }
             }
         )*)*
+
+        /// Each row's path, the names of its messages, and whether it has many answers.
+        #[cfg(test)]
+        const ROWS: &[(&str, &str, &str, bool)] =
+            &[$($(($request::PATH, $request::NAME, $response::NAME, $request::HAS_MANY_ANSWERS),)*)*];
 
         fn routed_handler(path: &str) -> Option<Handler> {
             match path {
@@ -129,7 +132,7 @@ impl Handler {
                 Box::pin(async move { backup::restore(&api, &caller, decoded(messages)).await.map(Answer::one) })
             }),
             backup::FORK_PATH => unrouted!(backup::fork),
-            "/slotwise.v1.NamespaceService/ListNamespaces" => unrouted!(namespace::list),
+            namespace::LIST_PATH => unrouted!(namespace::list),
             "/slotwise.v1.PlanningService/Cover" => unrouted!(cover::cover),
             "/slotwise.v1.PlanningService/LowerBound" => unrouted!(bound::lower_bound),
             "/slotwise.v1.PlanningService/CheckEnergy" => unrouted!(bound::check_energy),
@@ -153,7 +156,7 @@ fn decoded<Q: Name + Default + 'static>(messages: Streaming<Bytes>) -> Answers<Q
 mod tests {
     use prost_reflect::DescriptorPool;
 
-    use super::Handler;
+    use super::{Handler, ROWS};
 
     #[test]
     fn every_call_in_the_protos_has_a_handler_of_its_shape() {
@@ -164,6 +167,10 @@ mod tests {
                 let path = format!("/{}/{}", service.full_name(), method.name());
                 let takes_many = Handler::of(&path).map(|handler| matches!(handler, Handler::ManyRequests(_)));
                 assert_eq!(takes_many, Some(method.is_client_streaming()), "{path}");
+                if let Some(row) = ROWS.iter().find(|(own, ..)| *own == path) {
+                    let (request, response) = (method.input(), method.output());
+                    assert_eq!(*row, (&*path, request.name(), response.name(), method.is_server_streaming()));
+                }
             }
         }
     }

@@ -8,7 +8,7 @@ use slotwise_store::{FORMAT_VERSION, backup};
 
 use super::Answers;
 use super::call::LONG_REQUEST_BYTES;
-use super::dispatch::AnyRequest;
+use super::request::AnyRequest;
 use crate::cluster::additions;
 use crate::engine::{Engine, in_place};
 use crate::fault::{Fault, Result};

@@ -20,8 +20,8 @@ use slotwise_core::solve::lanes::{self, Admit};
 use slotwise_core::solve::{Insert, Move, insert};
 use workload::{LENGTH, RESOURCE, Shape, Workload};
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+// It replaces `malloc`, as in the server.
+extern crate mimalloc as _;
 
 /// A slow method makes this many inserts even if that takes longer than it was given.
 const LEAST_INSERTS: usize = 3;

@@ -11,8 +11,8 @@ use shapes::Shape;
 use slotwise_core::base::budget::Budget;
 use slotwise_core::bound::{Jobs, MAX_TICKS, Method};
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+// It replaces `malloc`, as in the server.
+extern crate mimalloc as _;
 
 const CROSSOVER_SIZES: [u32; 7] = [5, 10, 20, 40, 80, 160, 1000];
 const CROSSOVER_SEEDS: u64 = 100;
