@@ -9,7 +9,7 @@ use std::time::Duration;
 use futures_util::future::{Either, Ready, ready};
 use hyper::body::Incoming;
 use hyper::server::conn::http2;
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::rt::{TokioIo, TokioTimer};
 use slotwise_proto::transport::{CONNECTION_WINDOW_BYTES, MAX_CALLS_PER_CONNECTION, STREAM_WINDOW_BYTES};
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::task::JoinSet;
@@ -18,6 +18,7 @@ use tonic::body::Body;
 use tower::Service;
 
 use super::calls::Calls;
+use super::executor::Executor;
 use super::large_calls::LargeCalls;
 use super::strays;
 use crate::listen::{Connection, Listener};
@@ -98,8 +99,8 @@ impl hyper::service::Service<http::Request<Incoming>> for Port {
     }
 }
 
-fn settings() -> http2::Builder<TokioExecutor> {
-    let mut settings = http2::Builder::new(TokioExecutor::new());
+fn settings() -> http2::Builder<Executor> {
+    let mut settings = http2::Builder::new(Executor);
     settings
         .timer(TokioTimer::new())
         .keep_alive_interval(PING_EVERY)

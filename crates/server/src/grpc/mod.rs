@@ -2,6 +2,7 @@
 
 mod calls;
 mod connections;
+mod executor;
 pub mod health;
 mod large_calls;
 pub mod reflection;
