@@ -12,6 +12,8 @@ use crate::work::{self, Work};
 
 /// Not counted for any system. A log file is slower while it grows for the first time.
 const WARM_UP: Duration = Duration::from_millis(500);
+/// On a slow machine, one caller needs longer than that to get through a log.
+const WARM_UP_BOOKINGS: usize = 1500;
 
 #[derive(Clone, Copy)]
 pub struct Load {
@@ -67,7 +69,8 @@ impl Trial {
             outcomes.borrow_mut().extend(bookings.into_iter().zip(accepted));
             Ok(())
         };
-        Trial::run(load, |elapsed| elapsed >= WARM_UP, &book).await?;
+        let is_warm = |elapsed| elapsed >= WARM_UP && outcomes.borrow().len() >= WARM_UP_BOOKINGS;
+        Trial::run(load, is_warm, &book).await?;
         let trial = Trial::run(load, |elapsed| elapsed >= time, &book).await?;
         work::check(&outcomes.take(), system.stored().await?)?;
         Ok(trial)
