@@ -10,7 +10,7 @@ use std::task::{Context, Poll, Wake, Waker};
 
 use parking_lot::Mutex;
 
-/// A task that wakes itself more often than this in a row does want to yield.
+/// A task that wakes itself in this many polls in a row does want to yield.
 const POLLS_PER_TURN: usize = 2;
 
 #[derive(Clone)]
